@@ -1,24 +1,16 @@
-"""The manual's examples work as they stand."""
+"""The manual's examples work as they stand. Its commands are in test_manual_commands.py."""
 
 import re
 import runpy
 import shutil
-import textwrap
-from pathlib import Path
 
 import pytest
 
 import cosim
 from controllers.fuzzy import fuzzy_system
 from tests.support.command import cosim_command
+from tests.support.manual import PAGES, ROOT, blocks
 from tests.support.scenarios import simulate
-
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def test_the_readme_scenario_passes(write):
@@ -49,15 +41,25 @@ def test_a_modelica_model_becomes_a_closed_loop(write):
     runpy.run_path("build.py")
     assert cosim.run("scenario.toml")["room.heat"][-1] == pytest.approx(80 * (21 + 5), rel=1e-3)
     assert cosim_command("new", "Room.fmu", "mine").returncode == 0
-    wiring = textwrap.dedent(blocks("docs/modelica.md", "toml")[0])
+    wiring = blocks("docs/modelica.md", "toml")[0]
     write("mine/scenario.toml", "time = { stop = 9000, step = 30 }\n" + wiring)
     assert cosim.run("mine")["Room.temperature"][-1] == pytest.approx(21, abs=0.01)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(file):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+    return {re.sub(r"\]\(.*?\)|[^\w\- ]", "", text).lower().replace(" ", "-") for text in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    def leads_somewhere(path, anchor):
+        file = (ROOT / page).parent / path if path else ROOT / page
+        return file.exists() and (not anchor or anchor in anchors(file))
+
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text())
+    assert [link for link in links if not leads_somewhere(*link)] == []
 
 
 def test_the_manuals_fuzzy_system_pushes_the_way_of_the_error(write):
