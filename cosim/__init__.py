@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from orchestrator.errors import CosimError, InputError
     from orchestrator.scenario.types import (
+        Change,
         Check,
         Checkpoint,
         Component,
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from .sweeping.sweeping import sweep
 
 __all__ = [
+    "Change",
     "Check",
     "Checkpoint",
     "Component",

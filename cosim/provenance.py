@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
+from orchestrator.outline import Placed
 from orchestrator.scenario.types import Scenario, Source, with_rule_files
 
 
@@ -20,6 +22,14 @@ def data_hashes(scenario: Scenario) -> dict[str, str]:
     from orchestrator.fmi.package import digest_of
 
     return {file: digest_of(Path(file)) for file in sorted(files)}
+
+
+def changes_since(
+    earlier: Mapping[str, str], components: Mapping[str, Placed], data: Mapping[str, str]
+) -> list[str]:
+    now = {**{name: placed.sha256 for name, placed in components.items()}, **data}
+    changed = (name for name, sha256 in earlier.items() if now.get(name, sha256) != sha256)
+    return [f"{name} has changed since the earlier run." for name in changed]
 
 
 def library_versions() -> dict[str, str]:

@@ -18,13 +18,13 @@ import msgspec
 from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import CosimError, InputError, blaming
 from orchestrator.outline import Placed
-from orchestrator.scenario.types import EXTERNAL
+from orchestrator.scenario.types import EXTERNAL, Change, Constant
 from orchestrator.supervisor import Supervisor
 from orchestrator.witness import Halt
 
 from . import __version__, folder
 from .manifest import Failure, Manifest, Status, read_manifest
-from .provenance import data_hashes, library_versions
+from .provenance import changes_since, data_hashes, library_versions
 from .sources import Overrides, ScenarioSource, read_scenario
 
 if TYPE_CHECKING:
@@ -110,11 +110,12 @@ class Run:
         files += [folder.TEXTS] * any(column.kind == "string" for column in self.outline.columns)
         files += [folder.CHECKPOINTS] * bool(self.scenario.checkpoint.period)
         data = data_hashes(self.scenario)
-        if self._resuming and (changes := self._changes(data)):
+        changes = changes_since(self._reader.earlier_hashes, placed, data)
+        if self._resuming and changes:
             raise InputError(f"{changes[0]} Put it back as it was, or run from the start.")
         self.manifest = Manifest(
             started=time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
-            warnings=[*self.warnings, *self._changes(data)],
+            warnings=[*self.warnings, *changes],
             executor=self.outline.executor,
             components=placed,
             connections=self.outline.connections,
@@ -138,9 +139,21 @@ class Run:
             self.manifest.resumed_at.append(self.supervisor.clock.time(self.supervisor.point))
         self.manifest.timing.startup_seconds = time.perf_counter() - self._began
 
-    def advance(self, until: int, progress: Callable[[int], None] | None = None) -> None:
+    def advance(
+        self, until: int, progress: Callable[[int], None] | None = None, after_pause: bool = False
+    ) -> None:
         with self.guard():
-            self.supervisor.advance(until, progress)
+            self.supervisor.advance(until, progress, after_pause)
+
+    def steer(self, target: str, value: Constant) -> Change:
+        """Change a value from the next point on, and note that in the manifest's scenario."""
+        assert self._folder is not None
+        with self.guard():
+            change = Change(target=target, at=self.supervisor.steer(target, value), value=value)
+        self.manifest.scenario.setdefault("changes", []).append(msgspec.to_builtins(change))
+        with self._writing():
+            self._folder.write_manifest(self.manifest)
+        return change
 
     def finish(self) -> Result:
         with self.guard():
@@ -235,14 +248,6 @@ class Run:
             return ""
         lines = [line[:300] for line in text.strip().splitlines()[-4:]]
         return "\n  ".join(["Its log ends with:", *lines]) if lines else ""
-
-    def _changes(self, data: dict[str, str]) -> list[str]:
-        now = {**{name: placed.sha256 for name, placed in self.outline.components.items()}, **data}
-        return [
-            f"{name} has changed since the earlier run."
-            for name, earlier in self._reader.earlier_hashes.items()
-            if now.get(name, earlier) != earlier
-        ]
 
     def _conclude(self, status: Status) -> Result:
         from .metrics import judge, measure

@@ -14,6 +14,8 @@ from .operations import ACTIONS, Action
 MARK, POINT, STOP, CULPRIT, MISSED, WORST_NANOSECONDS, REPEATED, STEPS, _SPAN = range(9)
 """CULPRIT is 0 or, once another thread has crashed the process, 1 more than that thread's mark.
 REPEATED counts the steps that were taken back. Only an adaptive master counts STEPS."""
+INTERRUPT, HOLD = 1, 2
+"""Why STOP is set. After a hold the run goes on."""
 _SIZE = 8 * (_SPAN + 2)
 _CODES = len(ACTIONS) + 1
 

@@ -7,7 +7,7 @@ import struct
 
 import msgspec
 
-from .outline import Outline
+from .outline import Knob, Outline
 from .scenario.types import Constant, Scenario
 
 _LENGTH = struct.Struct("<Q")
@@ -32,6 +32,7 @@ class Start(Message, frozen=True):
 
 class Advance(Message, frozen=True):
     until: int
+    after_pause: bool
 
 
 class Get(Message, frozen=True):
@@ -41,6 +42,19 @@ class Get(Message, frozen=True):
 class Set(Message, frozen=True):
     name: str
     value: Constant
+
+
+class Steer(Message, frozen=True):
+    name: str
+    value: Constant
+
+
+class ListKnobs(Message, frozen=True):
+    pass
+
+
+class Save(Message, frozen=True):
+    pass
 
 
 class Finish(Message, frozen=True):
@@ -53,6 +67,7 @@ class Done(Message, frozen=True):
     warnings: list[str] = []
     endings: list[str] = []
     seconds: float = 0.0
+    knobs: list[Knob] = []
 
 
 class Refused(Message, frozen=True):
@@ -71,7 +86,7 @@ class Failed(Message, frozen=True):
     trace: str
 
 
-Command = MakePlan | Start | Advance | Get | Set | Finish
+Command = MakePlan | Start | Advance | Get | Set | Steer | ListKnobs | Save | Finish
 Reply = Done | Refused | Failed
 
 

@@ -70,15 +70,21 @@ def _carry_out(command: channel.Command, session: Session) -> channel.Done:
         case channel.Start(recording, logs):
             paths = {name: os.fsdecode(path) for name, path in logs.items()}
             return channel.Done(warnings=session.start(Path(os.fsdecode(recording)), paths))
-        case channel.Advance(until):
+        case channel.Advance(until, after_pause):
             began = time.perf_counter()
-            point, endings, warnings = session.advance(until)
+            point, endings, warnings = session.advance(until, after_pause)
             seconds = time.perf_counter() - began
             return channel.Done(point, warnings=warnings, endings=endings, seconds=seconds)
         case channel.Get(name):
             return channel.Done(session.controls.get(name))
         case channel.Set(name, value):
             session.controls.set(name, value)
+        case channel.Steer(name, value):
+            return channel.Done(session.controls.steer(name, value))
+        case channel.ListKnobs():
+            return channel.Done(knobs=session.knobs())
+        case channel.Save():
+            session.save()
         case channel.Finish():
             session.finish()
     return channel.Done()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from .errors import InputError
 from .master import Master
@@ -11,6 +11,7 @@ from .operations import CLOCK_SLOTS, Call
 from .planning.faults import Change
 from .planning.parts import Signal, as_number, within_limits
 from .planning.plan import Plan
+from .planning.steering import steered
 from .recording import Recorder
 from .scenario.types import Constant
 
@@ -24,6 +25,7 @@ class Controls:
         """Values for slots, each at its point."""
         self._to_tune: list[Change] = []
         """Parameters for models, each just before the step to its point."""
+        self._to_steer: list[Change] = []
 
     def get(self, name: str) -> Constant:
         plan = self._plan
@@ -64,19 +66,32 @@ class Controls:
         self._schedule(signal, value, self._master.point, is_set=not is_sampled_anyway)
         self._show()
 
+    def steer(self, name: str, value: Constant) -> float:
+        """Make a change as the scenario would for the next point. Returns that point's time."""
+        plan, point = self._plan, self._master.point + 1
+        if point > plan.clock.steps:
+            raise InputError("The run has reached its stop time.")
+        change = steered(name, value, point, plan.parts, plan.wiring)
+        plan.steering.append(change)
+        self._to_steer.append(change)
+        return plan.clock.time(point)
+
     @property
     def settled_at(self) -> int:
         """The point at which the last change that is pending will have been made."""
         return max((change.point for change in self._to_tune), default=0)
 
-    def plan_changes(self, changes: Iterable[Change]) -> None:
-        """Those that are not yet past."""
+    def plan_changes(self) -> None:
+        """Those of faults and of steering that are not yet past."""
         now = self._master.point
-        for signal, value, point in changes:
+        for signal, value, point in self._plan.changes:
             # A controller must have it before it samples at that point.
             point -= self._plan.parts[signal.component].is_controller
             if point < self._plan.clock.steps:
                 self._schedule(signal, value, point, is_set=True)
+        self._to_steer = [*self._plan.steering]
+        for change in _take(self._to_steer, now):
+            self._steer(change)
         self._to_tune[:] = [change for change in self._to_tune if change.point > now]
         self._to_show[:] = [change for change in self._to_show if change.point >= now]
 
@@ -84,13 +99,38 @@ class Controls:
         """As the master's. Returns the point reached."""
         master, until = self._master, min(until, self._plan.clock.steps)
         while master.point < until and not master.is_stopped:
+            for signal, value, _ in (due := _take(self._to_steer, master.point + 1)):
+                self._steer(Change(signal, value, master.point + 1), is_new=True)
             for signal, value, _ in _take(self._to_tune, master.point + 1):
                 self._call(Call(signal.component, "evaluate", {signal[1]: CLOCK_SLOTS}), value)
             stops = [c.point - 1 for c in self._to_tune] + [c.point for c in self._to_show]
             limit = max(min([at_most, *stops]), master.point + 1)
-            master.advance(min(until, limit), limit, between_blocks)
+            limit = master.point + 1 if due else limit
+            # Steering shortens no step before it, since a live one could not have.
+            goal = min([until, limit, *(c.point - 1 for c in self._to_steer)])
+            master.advance(goal, limit, between_blocks)
             self._show()
         return master.point
+
+    def _steer(self, change: Change, *, is_new: bool = False) -> None:
+        """Just before the step to its point or, in a run that goes on, at any time after."""
+        plan, (signal, value, point) = self._plan, change
+        part = plan.parts[signal.component]
+        if signal in plan.wiring.wires:
+            plan.hold(signal, value)
+            self._master.rebind()
+            return
+        if is_new and signal in plan.slots.of_signal:
+            self._master.memory.values[plan.slots[signal]] = value
+        if not part.is_controller:
+            since = point + -point % part.rate.every
+            self._to_tune.append(Change(signal, value, self._end_of_step(since, part.rate.every)))
+        elif plan.parts.variable(signal).causality == "parameter":
+            self._to_tune.append(change)
+
+    def _end_of_step(self, since: int, every: int) -> int:
+        """An FMU is set no sooner, since FMI forbids reading it between a set and its step."""
+        return max(min(since + every, self._plan.clock.steps), since + 1)
 
     def _schedule(self, signal: Signal, value: float, now: int, *, is_set: bool) -> None:
         part = self._plan.parts[signal.component]
@@ -98,9 +138,7 @@ class Controls:
         every = 1 if part.is_controller else part.rate.every
         since = now + -now % every
         if is_set:
-            # Not sooner, since FMI forbids reading an FMU between a set and its step.
-            step = max(min(since + every, self._plan.clock.steps), since + 1)
-            self._to_tune.append(Change(signal, value, step))
+            self._to_tune.append(Change(signal, value, self._end_of_step(since, every)))
         if signal in self._plan.slots.of_signal:
             self._to_show.append(Change(signal, value, since))
 

@@ -34,7 +34,7 @@ class PythonExecutor:
         """Make this point's program ready ahead of time."""
         self._program_at(point)
 
-    def forget(self) -> None:
+    def forget(self, *, everything: bool = False) -> None:
         """It holds nothing of the FMUs' instances."""
 
     def run(self, first: int, last: int) -> Program:

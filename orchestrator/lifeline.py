@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import fcntl
 import os
 import select
@@ -11,6 +12,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+_PR_SET_CHILD_SUBREAPER = 36
 # Our packages are imported from where this file is, whatever the user's paths hold.
 _BOOT = """
 import sys
@@ -56,6 +58,11 @@ def die_with_parent(lifeline: int) -> None:
     poller.register(lifeline)
     if poller.poll(0):
         os._exit(1)
+
+
+def adopt_orphans() -> None:
+    """If a master crashes, its hosts are then ours to reap. A container may have nobody else to."""
+    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
 def exit_code_of(process: subprocess.Popen[bytes], flags: int = 0) -> int | None:

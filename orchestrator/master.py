@@ -88,6 +88,11 @@ class Master:
     def prepare(self) -> None:
         self.executor.prepare(self.point + 1)
 
+    def rebind(self) -> None:
+        """After the plan's step has been changed."""
+        self._by_due.clear()
+        self.executor.forget(everything=True)
+
     @property
     def _last_regular_point(self) -> int:
         """At a last point that is not due for all, those that are not still take a short step."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from msgspec import Struct
 
 from .interface import Kind
+from .scenario.types import Constant
 
 
 class Column(Struct, frozen=True):
@@ -17,6 +18,20 @@ class Column(Struct, frozen=True):
     held: bool = False
     """Whether it keeps its value from one row to the next, and so is drawn in steps."""
     description: str = ""
+
+
+class Knob(Struct, frozen=True):
+    """An input or a parameter that can be changed while the run goes on."""
+
+    name: str
+    kind: Kind
+    unit: str
+    causality: str
+    description: str
+    value: Constant | None
+    """None if it follows a function of time, or is infinite."""
+    min: float | None
+    max: float | None
 
 
 class Placed(Struct, frozen=True):

@@ -25,6 +25,10 @@ class Pacer:
         self._period = float(clock.step) * clock.seconds_per_unit / factor
         self._origin: float | None = None
 
+    def restart(self) -> None:
+        """After a pause, whose time is not to be made up for."""
+        self._origin = None
+
     def advance(self, point: int, until: int, step_to: Callable[[int], int]) -> int:
         """Wait for the next point, and take all that are due. Returns the one reached."""
         if self._origin is None:

@@ -18,13 +18,14 @@ from .hosts.instance import FmuSpec
 from .hosts.placing import Hosts
 from .master import Master
 from .operations import Action
-from .outline import Outline
+from .outline import Knob, Outline
 from .pacing import Pacer
 from .placement import Placement
 from .planning.explanation import outline
 from .planning.models import Model, find_model
 from .planning.parts import Part, Parts, Signal
 from .planning.plan import Plan
+from .planning.steering import knobs
 from .recording import Recorder
 from .scenario.types import EXTERNAL, Checkpoint, Component, Scenario
 
@@ -89,8 +90,8 @@ class Session:
         clock, fmus = self._plan.clock, (p for p in self._plan.parts.values() if p.rate.at_stop)
         ends_whole = clock.ends_on_grid and not any(clock.steps % p.rate.every for p in fmus)
         self._savable = range(self.controls.settled_at, clock.steps + ends_whole)
-        self.controls.plan_changes(self._plan.changes)
         master.prepare()
+        self.controls.plan_changes()
         # Between the steps of an interactive or paced run, the processes only wait.
         is_placed = settings.placement == "auto" and not (self._interactive or settings.real_time)
         self._placement = Placement(host.pid for host in self.hosts.forked.values() if is_placed)
@@ -99,9 +100,14 @@ class Session:
         self._pacer = Pacer(self._plan.clock, factor, self._board) if factor else None
         return warnings
 
-    def advance(self, until: int) -> tuple[int, list[str], list[str]]:
+    def knobs(self) -> list[Knob]:
+        return knobs(self._plan.parts, self._plan.wiring)
+
+    def advance(self, until: int, after_pause: bool = False) -> tuple[int, list[str], list[str]]:
         """The point reached, the words of any FMUs that ended the simulation, and warnings."""
         master, keeper = self._master, self._keeper
+        if self._pacer and after_pause:
+            self._pacer.restart()
         review = self._placement.review
         step_to = partial(self.controls.advance, at_most=until, between_blocks=review)
         while (point := master.point) < min(until, self._plan.clock.steps):
@@ -111,10 +117,14 @@ class Session:
             goal = min(due, until)
             reached = self._pacer.advance(point, goal, step_to) if self._pacer else step_to(goal)
             # After an interrupt, too, so that a resumed run repeats nothing.
-            is_due = (reached >= due or master.is_stopped) and not master.endings
-            if keeper.is_on and is_due and reached in self._savable:
-                keeper.save(master, self._recorder)
+            if reached >= due or self._board[board.STOP] == board.INTERRUPT:
+                self.save()
         return master.point, master.endings, master.remarks()
+
+    def save(self) -> None:
+        master = self._master
+        if self._keeper.is_on and not master.endings and master.point in self._savable:
+            self._keeper.save(master, self._recorder)
 
     def pause(self) -> None:
         """In place of `finish`, if `repeat` may follow. After that, only `close` is left to do."""
@@ -126,7 +136,8 @@ class Session:
         Returns warnings, or None if it needs a plan of its own.
         """
         plan, slots = self._plan, self._plan.slots.of_signal
-        if scenario.faults or self._origin or self.hosts.forked or len(plan.wiring.texts.all) > 1:
+        is_timed = scenario.faults or scenario.changes
+        if is_timed or self._origin or self.hosts.forked or len(plan.wiring.texts.all) > 1:
             return None
         changed: dict[Signal, float] = {}
         for name, old in plan.parts.items():

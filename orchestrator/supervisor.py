@@ -17,7 +17,7 @@ import msgspec
 from . import board, channel
 from .errors import InputError, ending
 from .lifeline import exit_code_of, start_python
-from .outline import Outline
+from .outline import Knob, Outline
 from .scenario.types import Constant, Scenario
 from .witness import Halt, Witness
 
@@ -26,7 +26,7 @@ GRACE_SECONDS = 1.0
 
 
 class Supervisor:
-    """Used in this order: `plan`, `start`, any of `advance`, `get` and `set`, `finish`, `close`.
+    """Used in this order: `plan`, `start`, `advance` and the like at will, `finish`, `close`.
 
     The child starts at once, so it can import while the caller reads the scenario.
     """
@@ -46,7 +46,7 @@ class Supervisor:
         self._closed = False
         self._started = False
         self._halted_in_step = self._stopped = False
-        self.stepping_seconds = 0.0
+        self._waited = self.stepping_seconds = 0.0
         self.first_point = 0
         self.endings: list[str] = []
         """What the FMUs said that ended the simulation of their own accord."""
@@ -82,6 +82,12 @@ class Supervisor:
         """Of a paced run: how many deadlines it has missed, and the worst by how many seconds."""
         return self._board[board.MISSED], self._board[board.WORST_NANOSECONDS] / 1e9
 
+    @property
+    def call(self) -> tuple[str | None, float]:
+        """The component that the master was last seen waiting for, and for how many seconds."""
+        is_calling = board.activity(self._board[board.MARK]).action is not None
+        return (self._witness.component, self._waited) if is_calling else (None, 0.0)
+
     def plan(
         self,
         scenario: Scenario,
@@ -108,16 +114,36 @@ class Supervisor:
         self.first_point = self.point
         return warnings
 
-    def advance(self, until: int, progress: Callable[[int], None] | None = None) -> None:
+    def advance(
+        self, until: int, progress: Callable[[int], None] | None = None, after_pause: bool = False
+    ) -> None:
         began = time.perf_counter()
         try:
-            done = self._ask(channel.Advance(until), progress)
+            done = self._ask(channel.Advance(until, after_pause), progress)
         except Halt:
             self.stepping_seconds += time.perf_counter() - began
             self._halted_in_step = not self._stopped
             raise
+        self._board[board.STOP] = 0
         self.stepping_seconds += done.seconds
         self.endings, self.remarks = done.endings, done.warnings
+
+    def hold(self) -> None:
+        """For `progress` to call: have `advance` return at the next point."""
+        self._board[board.STOP] = board.HOLD
+
+    def steer(self, name: str, value: Constant) -> float:
+        """Make one of a scenario's `changes` now. Returns its time."""
+        at = self._ask(channel.Steer(name, value)).value
+        assert isinstance(at, float)
+        return at
+
+    def save(self) -> None:
+        """Take a checkpoint now, if the scenario has any."""
+        self._ask(channel.Save())
+
+    def knobs(self) -> list[Knob]:
+        return self._ask(channel.ListKnobs()).knobs
 
     def get(self, name: str) -> Constant:
         value = self._ask(channel.Get(name)).value
@@ -171,21 +197,21 @@ class Supervisor:
 
     def _watch(self, progress: Callable[[int], None] | None) -> None:
         """Wait for a reply, unless one call outlasts its component's timeout."""
-        seen, waited = (-1, -1, -1), 0.0
+        seen, self._waited = (-1, -1, -1), 0.0
         while not self._poll.poll(LOOK_SECONDS * 1000):
             if exit_code_of(self._process, os.WNOHANG) is not None and not self._poll.poll(0):
                 raise EOFError
             now = board.progress(self._board)
             # Counted in looks, so that a suspended machine does not look like a hang.
-            seen, waited = now, waited + LOOK_SECONDS if now == seen else 0.0
-            if halt := self._witness.overdue(waited):
+            seen, self._waited = now, self._waited + LOOK_SECONDS if now == seen else 0.0
+            if halt := self._witness.overdue(self._waited):
                 raise halt
             if progress:
                 progress(self.point)
 
     def _interrupt(self) -> Halt:
         witness, name = self._witness, self._witness.component
-        self._board[board.STOP] = 1
+        self._board[board.STOP] = board.INTERRUPT
         with suppress(KeyboardInterrupt, EOFError, ConnectionError):
             if self._started and self._poll.poll(GRACE_SECONDS * 1000):
                 self._stopped = isinstance(self._decode(channel.receive(self._link)), channel.Done)

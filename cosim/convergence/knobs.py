@@ -175,6 +175,7 @@ def _instants(scenario: Scenario) -> Iterator[Fraction]:
     start, stop = exact(scenario.time.start), exact(scenario.time.stop)
     faults = scenario.faults.values()
     times = [exact(t) for fault in faults for t in (fault.at, fault.until) if t is not None]
+    times += [exact(change.at) for change in scenario.changes]
     for *_, source in sources(scenario):
         times += [exact(time) + exact(source.delay) for time, _ in source.steps or ()]
         times += [start + exact(source.prbs.period)] if source.prbs else []

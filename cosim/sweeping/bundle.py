@@ -18,11 +18,11 @@ from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import InputError
 from orchestrator.fmi.package import digest_of
 from orchestrator.network.shipping import LARGEST_MODEL
+from orchestrator.scenario.sweeps import texts_in
 from orchestrator.scenario.types import MODEL_KINDS, with_rule_files
 from orchestrator.user_code import load_class, users_mistakes
 
 from .jobs import Case, Job
-from .mirror import with_texts
 
 MOST_REMEMBERED = 1024
 Files = dict[str, str]
@@ -49,7 +49,7 @@ class Bundle:
     def needs(self, case: Case) -> Needs | None:
         """None if its scenario or one of its files cannot be read."""
         # Numbers name no file, so cases that differ only in them need the same.
-        worded = {key: _texts(value) and value for key, value in case.overrides.items()}
+        worded = {key: [*texts_in(value)] and value for key, value in case.overrides.items()}
         if (key := msgspec.msgpack.encode(worded)) in self._by_texts:
             return self._by_texts[key]
         try:
@@ -62,7 +62,7 @@ class Bundle:
                 return None
             files |= found
         paths = {text for _, text in named}
-        given = ((text, _as_path(text)) for text in _texts(case.overrides))
+        given = ((text, _as_path(text)) for text in texts_in(case.overrides))
         texts = {text: path for text, path in given if path in paths}
         if len(self._by_texts) == MOST_REMEMBERED:
             self._by_texts.clear()
@@ -87,12 +87,6 @@ class Bundle:
 def _as_path(text: str) -> str:
     """As the reader of scenarios takes it."""
     return os.path.abspath(os.path.expanduser(text.replace("\\", "/")))
-
-
-def _texts(value: Any) -> list[str]:
-    found: list[str] = []
-    with_texts(value, found.append)
-    return found
 
 
 def _named(tables: Any) -> Iterator[tuple[str, str]]:

@@ -8,27 +8,16 @@ import shutil
 import sysconfig
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
 from orchestrator.cache import cached
-from orchestrator.checkpoints import files as checkpoints
-from orchestrator.errors import InputError
-from orchestrator.scenario.types import with_rule_files
+from orchestrator.scenario.sweeps import with_texts
 
 from .jobs import Outcome
-
-
-def with_texts(value: Any, change: Callable[[str], Any]) -> Any:
-    if isinstance(value, dict):
-        return {key: with_texts(item, change) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [with_texts(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value
 
 
 def places() -> list[str]:
@@ -62,7 +51,6 @@ class Mirror:
                 # Copied, since users' code may resolve a link, or write through it.
                 if not path.exists():
                     shutil.copyfile(files[theirs], path)
-                    self._refit(path)
                 self._placed.add(theirs)
 
     def inward(self, value: Any, paths: Mapping[str, str]) -> Any:
@@ -77,17 +65,3 @@ class Mirror:
 
     def remove(self) -> None:
         shutil.rmtree(self.root, ignore_errors=True)
-
-    def _refit(self, path: Path) -> None:
-        """A checkpoint fits only a controller whose fuzzy systems have the paths that it saved."""
-        with path.open("rb") as file:
-            if file.read(len(checkpoints.MAGIC)) != checkpoints.MAGIC:
-                return
-        # One that is damaged gets its message when a case reads it.
-        with suppress(InputError), tempfile.TemporaryDirectory(dir=self.root) as draft:
-            snapshot = checkpoints.read(path)
-            for saved in snapshot.components.values():
-                parameters = saved.settings.get("parameters", {})
-                parameters |= {n: with_rule_files(v, self.path) for n, v in parameters.items()}
-            checkpoints.write(snapshot, Path(draft), keep=1)
-            checkpoints.listed(Path(draft))[0].replace(path)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
 from ..errors import InputError
 from ..planning.parts import Part, Signal, start_of
 from ..planning.plan import Plan
+from ..scenario.types import with_rule_files
 from .files import Snapshot
 
 _SINCE = "since the checkpoint. Change it back, or run from the start."
@@ -20,13 +22,13 @@ def grid_of(plan: Plan) -> tuple[float, float, str]:
 def constants_of(part: Part, plan: Plan, point: int = 0) -> dict[str, float]:
     """The values that the scenario gives, and for a controller all that can be tuned.
 
-    They include the faults that the component has been told of by this point.
+    They include the faults and changes that the component has been told of by this point.
     """
     given = {s.variable: v for s, v in plan.wiring.constants.items() if s.component == part.name}
     if part.is_controller:
         tunable = (part.variables[signal.variable] for signal in part.signals("parameter"))
         given |= {variable.name: start_of(variable, plan.wiring.texts) for variable in tunable}
-    for signal, value, since in plan.changes:
+    for signal, value, since in sorted([*plan.changes, *plan.steering], key=lambda c: c.point):
         told = since if part.is_controller else since + -since % part.rate.every + part.rate.every
         if signal.component == part.name and told <= point:
             given[signal.variable] = value
@@ -42,6 +44,12 @@ def settings_of(part: Part) -> dict[str, Any]:
         "tolerance": component.tolerance,
         "parameters": {n: v for n, v in parameters.items() if n not in part.variables},
     }
+
+
+def _anywhere(settings: dict[str, Any]) -> dict[str, Any]:
+    """A checkpoint may travel with its fuzzy systems to another folder or machine."""
+    given = settings.get("parameters", {}).items()
+    return settings | {"parameters": {n: with_rule_files(v, os.path.basename) for n, v in given}}
 
 
 def slots_of(plan: Plan) -> dict[tuple[str, str, str], range]:
@@ -64,8 +72,8 @@ def check_fit(snapshot: Snapshot, plan: Plan) -> None:
             raise InputError(
                 f"Its model has changed {_SINCE}", key=(*part.key, part.component.kind)
             )
-        for key, value in settings_of(part).items():
-            if (old := saved.settings.get(key)) == value:
+        for key, value in _anywhere(settings_of(part)).items():
+            if (old := _anywhere(saved.settings).get(key)) == value:
                 continue
             if isinstance(old, dict):
                 changed = min(n for n in {**old, **value} if old.get(n) != value.get(n))

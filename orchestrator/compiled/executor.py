@@ -69,9 +69,10 @@ class CompiledExecutor:
     def prepare(self, point: int) -> None:
         self._assembly(point)
 
-    def forget(self) -> None:
+    def forget(self, *, everything: bool = False) -> None:
         """Fused instructions hold the handles of the FMUs' instances."""
-        self._assemblies = {key: a for key, a in self._assemblies.items() if not a.holds_handles}
+        kept = () if everything else self._assemblies.items()
+        self._assemblies = {key: a for key, a in kept if not a.holds_handles}
 
     def run(self, first: int, last: int) -> Program:
         """Step through these points. Returns what Python must still do for the one on the board."""

@@ -34,17 +34,21 @@ class Instant(NamedTuple):
 
 class AdaptiveMaster(Master):
     def prepare(self) -> None:
-        plan, bind = self._plan, self._programs.bind
-        assert plan.trial is not None
-        self._trial: Trial = plan.trial
-        self._keep, self._attempt, self._undo = map(bind, plan.trial[:3])
-        self._between = bind(plan.step, lambda rate: rate.between)
-        self._estimator = Estimator(plan.trial, self.memory.values)
-        self._landings = Landings(plan.step)
-        self._longest = min(plan.trial.longest, self._landings.longest_step)
+        assert self._plan.trial is not None
+        self._trial: Trial = self._plan.trial
+        self.rebind()
+        self._estimator = Estimator(self._trial, self.memory.values)
         self._step = float(self._clock.step)
         self._span = board.span(self._board)
         self._misses: Counter[str] = Counter()
+
+    def rebind(self) -> None:
+        super().rebind()
+        step, bind = self._plan.step, self._programs.bind
+        self._keep, self._attempt, self._undo = map(bind, self._trial[:3])
+        self._between = bind(step, lambda rate: rate.between)
+        self._landings = Landings(step)
+        self._longest = min(self._trial.longest, self._landings.longest_step)
 
     def advance(self, until: int, at_most: int, between_blocks: Callable[[int], None]) -> None:
         while self.point < min(until, self._clock.steps) and not self.is_stopped:

@@ -74,6 +74,8 @@ def _refuse_what_ssp_lacks(scenario: Scenario) -> None:
     cure = "cannot be exported. Move this key to a case, or remove it."
     for name in scenario.faults:
         raise InputError(f"A fault {cure}", key=("faults", name))
+    if scenario.changes:
+        raise InputError(f"A change {cure}", key=("changes",))
     if scenario.checkpoint.from_:
         raise InputError(f"A start from a checkpoint {cure}", key=("checkpoint", "from"))
     for name, component in scenario.components.items():

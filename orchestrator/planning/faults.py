@@ -34,8 +34,8 @@ def add_faults(
     for name, fault in faults.items():
         key = ("faults", name)
         signal = parts.find(fault.target, (*key, "target"))
-        last = NEVER if fault.until is None else _point(fault.until, clock)
-        points = range(_point(fault.at, clock), last)
+        last = NEVER if fault.until is None else point_at(fault.until, clock)
+        points = range(point_at(fault.at, clock), last)
         if points.start > clock.steps or not points:
             wiring.warnings.append(f"The fault '{name}' covers no point of the run.")
         if parts.variable(signal).causality == "parameter":
@@ -47,7 +47,7 @@ def add_faults(
     return [c for signal in spans for c in _changes(signal, spans[signal], parts, wiring)]
 
 
-def _point(time: float, clock: Clock) -> int:
+def point_at(time: float, clock: Clock) -> int:
     """The first one that is not before this time."""
     steps = (exact(time) - exact(clock.time(0))) / clock.step
     return min(max(math.ceil(steps - 1e-9 * abs(steps)), 0), NEVER)

@@ -12,7 +12,7 @@ from ..memory import Texts
 from ..operations import Call, Copy, Fill, Operation, Rate, Remember, Row, Solve, Stage
 from ..scenario.types import TOLERANCES, Scenario
 from .advancing import Advancing
-from .faults import add_faults
+from .faults import add_faults, point_at
 from .holding import Holding
 from .loops import MOST_UNKNOWNS
 from .ordering import Bond, ordered, upstream
@@ -20,6 +20,7 @@ from .parts import Part, Parts, Signal
 from .recorded import recorded_signals
 from .slots import Slots
 from .smoothness import Smoothness
+from .steering import hold_sources, steered
 from .sweep import Scope, Sweep, call, hub
 from .trial import Trial, bonded_inputs, plan_trial
 from .wiring import Wiring
@@ -47,6 +48,11 @@ class Plan:
         self.parts = parts
         self.wiring = Wiring(parts, self.clock, Texts(texts))
         self.changes = add_faults(scenario.faults, parts, self.wiring, self.clock)
+        self.steering = [
+            steered(c.target, c.value, point_at(c.at, self.clock), parts, self.wiring, ("changes",))
+            for c in sorted(scenario.changes, key=lambda change: change.at)
+        ]
+        """The scenario's changes, and then those that are made while it runs."""
         self.recorded = recorded_signals(scenario, parts, self.wiring)
         self.slots = Slots(parts, self.wiring)
         self._interactive = interactive
@@ -75,6 +81,12 @@ class Plan:
         self.settle, self.unsettled = self._settle()
         self.first = _tidy([*self._first(), *closing])
         self.finish = _tidy([Stage([call(part, "terminate", self.slots) for part in self._fmus])])
+
+    def hold(self, signal: Signal, value: float) -> None:
+        """From the next step on, an input gets this value in place of its function of time."""
+        slots = {self.slots.untreated(signal), *self.slots.extras.get((signal, "held"), ())}
+        for operations in (self.step, self.trial.attempt if self.trial else []):
+            hold_sources(operations, slots, value)
 
     def _sweep(self, **changes: Any) -> Sweep:
         return Sweep(self._scope._replace(**changes), self.parts, self.slots)

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from ..errors import CosimError, InputError, dotted, suggest
+from ..errors import CosimError, InputError, blaming, dotted, suggest
 from ..text import read_text
 from . import toml_text
 from .tables import Tables, absolute_path, merged, prepared, subtable
@@ -140,7 +140,8 @@ class ScenarioReader:
             return tables
         if not isinstance(base, str):
             raise InputError('Name one file or study, as extends = "base.toml".', key=("extends",))
-        base_path = absolute_path(base, path.parent)
+        with blaming(("extends",)):
+            base_path = absolute_path(base, path.parent)
         if not base_path.is_file():
             base_path = self._find_study(base) or base_path
         try:
@@ -171,8 +172,8 @@ class ScenarioReader:
             run = json.loads(text)
             models = {name: placed["sha256"] for name, placed in run["components"].items()}
             self.earlier_hashes = {**models, **run["data"]}
-            if len(self.files) == 1:
-                self._earlier_folder = str(run.get("folder", ""))
+            if len(self.files) == 1 and run.get("folder"):
+                self._earlier_folder = str(absolute_path(run["folder"], path.absolute().parent))
             return dict(run["scenario"])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(f"{path} is not the run.json of a run. Scenarios are TOML.") from None

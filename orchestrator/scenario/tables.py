@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError, blaming
+from ..fence import is_outside
 from .types import CSV_OPTIONS, MODEL_KINDS, SOURCE_KINDS, Source, with_rule_files
 from .validation import check_format, check_plain_data
 
@@ -20,6 +22,11 @@ def subtable(tables: Tables, name: str) -> Tables:
 
 def prepared(tables: Tables, folder: Path) -> Tables:
     """Make paths absolute, and rejoin the dotted names that TOML split into tables."""
+
+    def absolute(text: str, *key: str) -> str:
+        with blaming(key):
+            return str(absolute_path(text, folder))
+
     check_plain_data(tables)
     check_format(tables)
     for case in subtable(tables, "cases").values():
@@ -32,31 +39,36 @@ def prepared(tables: Tables, folder: Path) -> Tables:
     if checks := subtable(tables, "checks"):
         tables["checks"] = _rejoined(checks, lambda table: not _has_tables(table))
     if isinstance((checkpoint := subtable(tables, "checkpoint")).get("from"), str):
-        checkpoint["from"] = str(absolute_path(checkpoint["from"], folder))
+        checkpoint["from"] = absolute(checkpoint["from"], "checkpoint", "from")
     if isinstance(tables.get("model"), str):
-        tables["model"] = str(absolute_path(tables["model"], folder))
-    for component in subtable(tables, "components").values():
+        tables["model"] = absolute(tables["model"], "model")
+    for name, component in subtable(tables, "components").items():
+        key = "components", name
         if not isinstance(component, dict):
             continue
         if isinstance(component.get("fmu"), str):
-            component["fmu"] = str(absolute_path(component["fmu"], folder))
+            component["fmu"] = absolute(component["fmu"], *key, "fmu")
         for kind in ("plant", "controller"):
             if isinstance(model := component.get(kind), str) and ":" in model:
-                file, _, name = model.rpartition(":")
-                component[kind] = f"{absolute_path(file, folder)}:{name}"
+                file, _, class_name = model.rpartition(":")
+                component[kind] = f"{absolute(file, *key, kind)}:{class_name}"
         parameters = subtable(component, "parameters") if "fmu" not in component else {}
-        for name, value in parameters.items():
-            parameters[name] = with_rule_files(value, lambda file: str(absolute_path(file, folder)))
+        for parameter, value in parameters.items():
+            with blaming((*key, "parameters", parameter)):
+                parameters[parameter] = with_rule_files(value, absolute)
         if inputs := subtable(component, "inputs"):
             component["inputs"] = inputs = _rejoined(inputs, _is_source)
-        for source in inputs.values():
+        for variable, source in inputs.items():
             if isinstance(source, dict) and isinstance(source.get("csv"), str):
-                source["csv"] = str(absolute_path(source["csv"], folder))
+                source["csv"] = absolute(source["csv"], *key, "inputs", variable, "csv")
     return tables
 
 
 def absolute_path(text: str, folder: Path) -> Path:
-    return Path(os.path.normpath(folder / os.path.expanduser(text.replace("\\", "/"))))
+    path = Path(os.path.normpath(folder / os.path.expanduser(text.replace("\\", "/"))))
+    if is_outside(path):
+        raise InputError(f"{text} lies outside the upload. Add the file, and name it from there.")
+    return path
 
 
 def _has_tables(table: Tables) -> bool:

@@ -64,7 +64,7 @@ def find_line(text: str, key: Key) -> tuple[int, int]:
     best = (0, 0)
     table: list[str] = []
     for number, line in enumerate(text.split("\n"), start=1):
-        if header := re.match(r"\s*\[([^=,]*)\]\s*(#.*)?$", line):
+        if header := re.match(r"\s*\[\[?([^=,]*?)\]\]?\s*(#.*)?$", line):
             path = table = split_key(header[1])
         elif assignment := re.match(rf"\s*({_DOTTED})\s*=", line):
             path = table + split_key(assignment[1])

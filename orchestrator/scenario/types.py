@@ -183,6 +183,14 @@ class Fault(Table, frozen=True, kw_only=True):
     value: Constant | None = None
 
 
+class Change(Table, frozen=True, kw_only=True):
+    """From the time `at` on, an input or a tunable parameter has this value, as if set by hand."""
+
+    target: str
+    at: float
+    value: Constant
+
+
 class Record(Table, frozen=True, kw_only=True):
     """Which signals are kept, as patterns with * and ?, and how often."""
 
@@ -270,6 +278,7 @@ class Scenario(Table, frozen=True, kw_only=True):
     record: Record = Record()
     checkpoint: Checkpoint = Checkpoint()
     faults: dict[str, Fault] = {}
+    changes: list[Change] = []
     metrics: dict[str, Metric] = {}
     checks: dict[str, Check] = {}
     sweep: Sweep = Sweep()

@@ -19,6 +19,7 @@ from .types import (
     FORMAT,
     MODEL_KINDS,
     SOURCE_KINDS,
+    Change,
     Check,
     Component,
     Fault,
@@ -58,6 +59,13 @@ def validated(tables: Mapping[str, Any]) -> Scenario:
         _check_bounds(check, ("checks", name))
     for name, fault in scenario.faults.items():
         _check_fault(fault, ("faults", name))
+    for change in scenario.changes:
+        if not scenario.time.start < change.at < math.inf:
+            raise InputError(
+                f"The change of {change.target} must come after the start. For the start, set it "
+                "in its component.",
+                key=("changes",),
+            )
     _check_master(scenario.master, scenario.time)
     return scenario
 
@@ -105,6 +113,8 @@ def converted(value: Any, annotation: Any, key: Key) -> Any:
     if isinstance(value, dict) and get_origin(annotation) is dict:
         item_type = get_args(annotation)[1]
         return {name: converted(item, item_type, (*key, name)) for name, item in value.items()}
+    if isinstance(value, list) and annotation == list[Change]:
+        return [converted(item, Change, key) for item in value]
     try:
         return msgspec.convert(value, annotation)
     except msgspec.ValidationError as error:

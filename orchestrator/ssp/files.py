@@ -15,6 +15,7 @@ from urllib.parse import unquote
 from .. import archive
 from ..cache import cached
 from ..errors import InputError, suggest
+from ..fence import admit, is_outside
 from ..fmi.package import Package, digest_of, open_fmu
 from ..xml_file import LARGEST_FILE
 from .nodes import Node, read_root
@@ -85,6 +86,11 @@ def locate(reference: Reference, *folders: Location) -> Location:
             raise reference.place.error(
                 f"The source {reference.uri} leads out of {location.container.label}. Put the "
                 "file under resources/, and name it there."
+            )
+        if is_outside(location.path):
+            raise reference.place.error(
+                f"The source {reference.uri} lies outside the upload. Add the file, and name it "
+                "from the .ssd."
             )
         if os.path.isfile(location.path):
             return location
@@ -182,5 +188,6 @@ class Files:
 
 
 def _inside(file: Location, folder: Path) -> Location:
+    admit(folder)
     outermost = file.container.outermost if file.container else file.path
     return Location(folder, Container(folder, str(file), outermost))
