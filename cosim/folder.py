@@ -9,6 +9,7 @@ import re
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import InputError
@@ -28,6 +29,10 @@ _OURS = re.compile(
 )
 
 
+def is_of_a_run(name: str) -> bool:
+    return bool(_OURS.fullmatch(name) or re.fullmatch(rf"{CHECKPOINTS}/\w[^/]*", name))
+
+
 def log_of(component: str) -> str:
     return "logs/master (component).log" if component == "master" else f"logs/{component}.log"
 
@@ -43,6 +48,25 @@ class RunFolder:
             self._lock = os.open(self.path, os.O_RDONLY)
             if not _try_lock(self._lock, fcntl.LOCK_EX):
                 raise InputError(f"Another run is writing to {path}. Wait, or choose another.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def refuse_others(self, files: Sequence[str]) -> list[str]:
+        """Returns the files of an earlier run, which alone may be replaced."""
+        earlier: list[str] = []
+        with suppress(InputError):
+            earlier = list(filter(_OURS.fullmatch, read_manifest(self.path / MANIFEST).files))
+        for name in files:
+            if name not in earlier and os.path.lexists(self.path / name):
+                raise InputError(
+                    f"{self.path / name} is not from an earlier run, and would be overwritten. "
+                    "Move it, or choose another folder."
+                )
+        return earlier
 
     def make_room(self, files: Sequence[str], kept: Container[str]) -> None:
         with self._using():
@@ -87,15 +111,7 @@ class RunFolder:
             self._lock = -1
 
     def _make_room(self, files: Sequence[str], kept: Container[str]) -> None:
-        earlier: list[str] = []
-        with suppress(InputError):
-            earlier = list(filter(_OURS.fullmatch, read_manifest(self.path / MANIFEST).files))
-        for name in files:
-            if name not in earlier and os.path.lexists(self.path / name):
-                raise InputError(
-                    f"{self.path / name} is not from an earlier run, and would be overwritten. "
-                    "Move it, or choose another folder."
-                )
+        earlier = self.refuse_others(files)
         (self.path / "logs").mkdir(exist_ok=True)
         # The manifest stays until it is replaced, so that no file is ever left unaccounted for.
         for name in earlier:

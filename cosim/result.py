@@ -133,7 +133,10 @@ class Result(Mapping[str, NDArray[Any]]):
     def _typed(self, name: str, rows: slice) -> NDArray[Any]:
         if name == "time":
             return self._rows[rows, 0].copy()
-        kind, numbers = self._column(name).kind, self._numbers(name)[rows]
+        return self._as_kind(name, self._numbers(name)[rows])
+
+    def _as_kind(self, name: str, numbers: NDArray[np.float64]) -> NDArray[Any]:
+        kind = self._column(name).kind
         if kind == "string":
             return np.take(self._texts, numbers.astype(int))
         return numbers.astype({"real": float, "integer": np.int64, "boolean": bool}[kind])

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from orchestrator.errors import InputError
 
 from . import folder
-from .manifest import read_manifest
+from .manifest import Manifest, read_manifest
 from .running import Run
 from .sources import Overrides
 
@@ -39,6 +39,12 @@ def resume(out: str | os.PathLike[str], overrides: Overrides | None = None) -> R
         return run.finish()
 
 
+def is_whole(path: Path, manifest: Manifest) -> bool:
+    """Whether the run completed, and lived to write its results and report."""
+    last = (name for name in manifest.files if name.startswith(("results.", folder.REPORT)))
+    return manifest.status == "completed" and all((path / name).exists() for name in last)
+
+
 @contextmanager
 def resumed(path: Path, overrides: Overrides | None) -> Iterator[Run | None]:
     """The run, started again; or None if nothing is left to do."""
@@ -49,16 +55,12 @@ def resumed(path: Path, overrides: Overrides | None) -> Iterator[Run | None]:
                 f"its checkpoint: cosim run SOURCE --from {path}"
             )
     read_manifest(path / folder.MANIFEST)
-    held = folder.RunFolder(path)
-    try:
+    with folder.RunFolder(path) as held:
         manifest = read_manifest(path / folder.MANIFEST)
         results = [name for name in manifest.files if name.startswith("results.")]
-        written = all((path / name).exists() for name in (*results, folder.REPORT))
-        if manifest.status == "completed" and written:
+        if is_whole(path, manifest):
             yield None
             return
         with Run(path / folder.MANIFEST, overrides, resuming=held) as run:
             run.start(path, [name.partition(".")[2] for name in results])
             yield run
-    finally:
-        held.release()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import signal
 import sys
 from pathlib import Path
@@ -10,21 +9,21 @@ from types import FrameType
 from typing import NoReturn
 
 CHECK_FAILED, BAD_INPUT, RUN_FAILED, INTERRUPTED = 1, 2, 3, 130
-_PR_SET_CHILD_SUBREAPER = 36
 
 
 def main() -> NoReturn:
     _import_our_packages()
+    from orchestrator.lifeline import adopt_orphans
+
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
-    # If the master crashes, its hosts are ours to reap. A container may have nobody else to.
-    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    adopt_orphans()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     debug = "--debug" in sys.argv
     try:
-        from . import analyze, compare, identify, sweep, tune  # noqa: F401 (each adds its command)
+        from . import analyze, compare, identify, serve, sweep, tune  # noqa: F401 (each adds one)
         from .commands import app
 
         app([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="cosim")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import StrEnum
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -110,16 +110,20 @@ def run(
         Option("--from", metavar="CHECKPOINT", help="Start from this checkpoint, or a run's last."),
     ] = None,
     junit: JUnit = None,
+    server: Annotated[
+        str | None, Option(metavar="URL", help="Run it on this cosim serve, and fetch the results.")
+    ] = None,
 ) -> None:
     """Run a scenario, and write its results and report."""
     from ..junit import reporting
 
     with reporting(junit, source + "".join(f"[{case}]" for case in cases or ()), "run") as suite:
-        from .run import run_command
+        from .run import remote_command, run_command
 
         overrides = overrides_of(settings, stop, step, variant, cases)
         overrides |= _given({"master.real_time": real_time, "checkpoint.from": origin})
-        status = run_command(source, out, overrides, in_process, [*map(str, formats or ())], suite)
+        carry_out = run_command if server is None else partial(remote_command, server)
+        status = carry_out(source, out, overrides, in_process, [*map(str, formats or ())], suite)
     raise typer.Exit(status)
 
 

@@ -63,7 +63,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], numbers
 
 
 @contextmanager
-def progress_bar(clock: Clock) -> Iterator[Callable[[int], None] | None]:
+def progress_bar(clock: Clock) -> Iterator[Callable[..., None] | None]:
     if not console(messages=True).is_terminal:
         yield None
         return
@@ -80,8 +80,8 @@ def progress_bar(clock: Clock) -> Iterator[Callable[[int], None] | None]:
     ) as bar:
         task = bar.add_task("", total=clock.steps)
 
-        def show(point: int) -> None:
+        def show(point: int, aside: str = "") -> None:
             where = f"t = {clock.time(point):8.6g} of {clock.time(clock.steps):g} {clock.unit}"
-            bar.update(task, completed=point, description=where, refresh=True)
+            bar.update(task, completed=point, description=where + aside, refresh=True)
 
         yield show

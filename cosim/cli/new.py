@@ -14,7 +14,7 @@ from orchestrator.errors import InputError, suggest
 from orchestrator.scenario.writer import to_toml
 
 from ..sources import Overrides, read_scenario
-from ..studies import studies
+from ..studies import named_by, studies
 from .console import say, warn
 
 
@@ -36,16 +36,12 @@ def new_command(source: str, folder: Path, overrides: Overrides) -> None:
 
 
 def _copy_what_it_names(study: Path, folder: Path) -> None:
-    """The files that a study extends or reads lie beside it."""
-    text = study.read_text(encoding="utf-8")
-    for named in sorted(study.parent.iterdir()):
-        if f'"{named.name}"' in text:
-            copy = folder / named.name
-            if copy.exists() and not filecmp.cmp(named, copy, shallow=False):
-                raise InputError(f"{copy} exists already. Choose another folder.")
-            folder.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(named, copy)
-            _copy_what_it_names(named, folder)
+    for named in named_by(study):
+        copy = folder / named.name
+        if copy.exists() and not filecmp.cmp(named, copy, shallow=False):
+            raise InputError(f"{copy} exists already. Choose another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(named, copy)
 
 
 def _converted(source: str, folder: Path, overrides: Overrides) -> str:

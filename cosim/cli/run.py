@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from orchestrator.checkpoints.files import listed
+from orchestrator.clock import Clock
 
 from .. import figures
 from ..folder import CHECKPOINTS, REPORT, RESULTS
@@ -21,6 +22,7 @@ from . import CHECK_FAILED
 
 if TYPE_CHECKING:
     from ..result import Result
+    from ..service.remote import RemoteRun
 
 
 def run_command(
@@ -37,6 +39,57 @@ def run_command(
         run.start(out, formats)
         result = _see_through(run)
     return _conclude(result, out, suite)
+
+
+def remote_command(
+    server: str,
+    source: str,
+    out: Path | None,
+    overrides: Overrides,
+    in_process: bool,
+    formats: list[str],
+    suite: Suite,
+) -> int:
+    from ..service.client import Client
+    from ..service.remote import RemoteRun
+    from . import console
+
+    out, warned = out or default_folder(source), list[str]()
+    with closing(Client(server)) as client:
+        run = RemoteRun(client, source, overrides, out)
+        run.submit(in_process, formats)
+        _announce(run, suite)
+        with _saying_what_is_kept(run, out):
+            try:
+                _watch(run, warned)
+            except KeyboardInterrupt:
+                run.cancel()
+                run.follow(lambda status: None)
+            run.fetch()
+            if run.printed:
+                console.tell(run.printed.removesuffix("\n"))
+            console.warn(w for w in (run.result.warnings if run.result else ()) if w not in warned)
+            result = run.finish()
+    return _conclude(result, out, suite)
+
+
+def _watch(run: RemoteRun, warned: list[str]) -> None:
+    """The first warnings are worth knowing before a long run has ended."""
+    from .console import progress_bar, warn
+
+    has_begun = False
+    with progress_bar(Clock(run.scenario.time)) as progress:
+
+        def on_status(status: dict[str, Any]) -> None:
+            nonlocal has_begun
+            if status["time"] is not None and not has_begun:
+                has_begun, warned[:] = True, run.warnings()
+                warn(warned)
+            if progress:
+                aside = "" if status["status"] == "running" else f" ({status['status']})"
+                progress(status["done"], aside)
+
+        run.follow(on_status)
 
 
 def resume_command(out: Path, overrides: Overrides, suite: Suite) -> int:
@@ -56,7 +109,7 @@ def resume_command(out: Path, overrides: Overrides, suite: Suite) -> int:
     return _conclude(result, out, suite)
 
 
-def _announce(run: Run, suite: Suite) -> None:
+def _announce(run: Run | RemoteRun, suite: Suite) -> None:
     unjudged = "The run did not complete."
     suite.cases = [Case(name, "skipped", unjudged) for name in run.scenario.checks]
 
@@ -72,7 +125,7 @@ def _see_through(run: Run) -> Result:
 
 
 @contextmanager
-def _saying_what_is_kept(run: Run, out: Path) -> Iterator[None]:
+def _saying_what_is_kept(run: Run | RemoteRun, out: Path) -> Iterator[None]:
     try:
         yield
     except (RunError, KeyboardInterrupt) as error:

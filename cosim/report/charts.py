@@ -73,12 +73,12 @@ def to_json(figures: Sequence[Json]) -> str:
 class Charts:
     """Reads the signals of these panels once, for `single` or `stacked`."""
 
-    def __init__(self, result: Result, panels: Sequence[Panel]) -> None:
+    def __init__(self, result: Result, panels: Sequence[Panel], most: int = MOST_POINTS) -> None:
         self._panels = panels
         self._texts = result._texts
         self._time_unit = result.scenario.time.unit
         names = list(dict.fromkeys(column.name for panel in panels for column in panel.signals))
-        points = min(max(POINTS_IN_ALL // max(len(names), 1), FEWEST_POINTS), MOST_POINTS)
+        points = min(max(POINTS_IN_ALL // max(len(names), 1), FEWEST_POINTS), most)
         self._series = read_series(result, names, points)
         self.note = ""
         """Says so if the traces are thinned."""

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jinja2
+
+from orchestrator.outline import Column, Connection, Placed
 
 from ..figures import LABELS
 from . import diagram, tables
@@ -29,37 +32,64 @@ def render(result: Result) -> Iterator[str]:
     chosen = Selection(result)
     panels = chosen.main + chosen.others
     charts = Charts(result, panels)
-    scripts = (
-        [plotly_script(), _read(_HERE / "plots.js"), _read(_HERE / "page.js")] if panels else []
-    )
-    templates = environment(_HERE)
-    templates.filters |= {"model_name": diagram.model_name, "grouped": "{:,}".format}
-    return templates.get_template("page.html").generate(
+    scripts = [*plotting_scripts(), _read(_HERE / "page.js")] if panels else []
+    return _template("page.html").generate(
+        **_scores(result),
+        **_wiring(manifest.components, manifest.connections, result._columns.values()),
         manifest=manifest,
         scenario=result.scenario,
         rows=len(result._rows),
         last_time=float(result._rows[-1, 0]) if len(result._rows) else None,
-        labels=LABELS.values(),
-        metrics=tables.metric_rows(result),
-        checks=tables.check_rows(result),
         parameters=tables.parameter_lists(result),
         constants=[(c, tables.constant_value(result, c)) for c in chosen.constants[:MOST_ROWS]],
         chosen=chosen,
         thinning=charts.note,
-        diagram=diagram.draw(manifest.components, manifest.connections, result._columns.values()),
-        processes=diagram.processes(manifest.components),
-        transport=diagram.transport,
-        limits={
-            "signals": MOST_SIGNALS,
-            "rows": MOST_ROWS,
-            "components": diagram.MOST_COMPONENTS,
-            "connections": diagram.MOST_CONNECTIONS,
-        },
         figures=to_json([charts.single(panel) for panel in panels]),
         style=style(),
         scripts=scripts,
         policy=policy(scripts),
     )
+
+
+def scores_html(result: Result) -> str:
+    """The tables of metrics and checks, for another page that has the `style`."""
+    return _template("scores.html").render(_scores(result))
+
+
+def wiring_html(
+    components: Mapping[str, Placed], connections: Sequence[Connection], columns: Iterable[Column]
+) -> str:
+    return _template("wiring.html").render(_wiring(components, connections, columns))
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    templates = environment(_HERE)
+    templates.filters |= {"model_name": diagram.model_name, "grouped": "{:,}".format}
+    templates.globals["limits"] = {
+        "signals": MOST_SIGNALS,
+        "rows": MOST_ROWS,
+        "components": diagram.MOST_COMPONENTS,
+        "connections": diagram.MOST_CONNECTIONS,
+    }
+    return templates.get_template(name)
+
+
+def _scores(result: Result) -> dict[str, Any]:
+    metrics, checks = tables.metric_rows(result), tables.check_rows(result)
+    return {"labels": LABELS.values(), "metrics": metrics, "checks": checks}
+
+
+def _wiring(
+    components: Mapping[str, Placed], connections: Sequence[Connection], columns: Iterable[Column]
+) -> dict[str, Any]:
+    return {
+        "components": components,
+        "connections": connections,
+        "diagram": diagram.draw(components, connections, columns),
+        "processes": diagram.processes(components),
+        "transport": diagram.transport,
+    }
 
 
 def environment(*folders: Path) -> jinja2.Environment:
@@ -78,6 +108,10 @@ def style() -> str:
 
 def _read(path: Path) -> str:
     return path.read_text(encoding="utf-8")
+
+
+def plotting_scripts() -> list[str]:
+    return [plotly_script(), _read(_HERE / "plots.js")]
 
 
 def plotly_script() -> str:

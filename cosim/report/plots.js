@@ -2,38 +2,46 @@
 
 /**
  * Draws figures[i] in elements[i] when it nears the screen, all on one time axis.
- * The second argument is what `charts.to_json` wrote. Needs Plotly, and nothing of the page.
+ * `given` is what `charts.to_json` wrote. Needs Plotly, and nothing of the page.
  */
-function linkedPlots(elements, { figures, arrays }) {
+function linkedPlots(elements, given, onZoom = () => {}) {
   const CONFIG = {
     displaylogo: false,
     showTips: false,
     doubleClick: "autosize",
     modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
   };
-  const plots = new Map(
-    Array.from(elements, (element, i) => [element, { element, figure: figures[i] }]),
-  );
-  const decoded = new Map();
+  const plots = new Map(Array.from(elements, (element) => [element, { element }]));
   let span = null; // Of the time axis. Null is the whole run.
   let fixedWidth = null;
 
-  function numbers({ array }) {
-    if (!decoded.has(array)) {
-      const text = atob(arrays[array]);
-      const bytes = new Uint8Array(text.length);
-      for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-      decoded.set(array, new Float64Array(bytes.buffer));
+  function take({ figures, arrays }) {
+    const decoded = new Map();
+    function numbers({ array }) {
+      if (!decoded.has(array)) {
+        const text = atob(arrays[array]);
+        const bytes = new Uint8Array(text.length);
+        for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+        decoded.set(array, new Float64Array(bytes.buffer));
+      }
+      return decoded.get(array);
     }
-    return decoded.get(array);
+    [...plots.values()].forEach((plot, i) => {
+      const { data, layout } = figures[i];
+      let traces = null;
+      plot.traces = () => (traces ??= data.map((t) => ({ ...t, x: numbers(t.x), y: numbers(t.y) })));
+      Object.assign(plot, { layout, isStale: true });
+    });
   }
 
   function draw(plot, size) {
-    const { data, layout } = plot.figure;
-    const traces = data.map((trace) => ({ ...trace, x: numbers(trace.x), y: numbers(trace.y) }));
-    const xaxis = span ? { ...layout.xaxis, range: [...span] } : layout.xaxis;
-    Plotly.newPlot(plot.element, traces, { ...layout, ...size, xaxis }, CONFIG);
-    plot.element.on("plotly_relayout", (change) => follow(plot, change));
+    const { element, layout } = plot;
+    // With a revision, what the user has hidden or zoomed to outlasts new rows.
+    const kept = (part) => ({ ...part, uirevision: 1 });
+    const parts = { yaxis: kept(layout.yaxis), legend: kept(layout.legend), xaxis: timeAxis(plot) };
+    const traces = plot.traces().map((trace) => ({ ...trace }));
+    Plotly.react(element, traces, { ...layout, ...size, ...parts }, CONFIG);
+    if (plot.width === undefined) element.on("plotly_relayout", (change) => follow(plot, change));
   }
 
   function refresh(plot) {
@@ -41,19 +49,19 @@ function linkedPlots(elements, { figures, arrays }) {
     const size = { width: fixedWidth ?? element.clientWidth, height: element.clientHeight };
     const change = {};
     if (!size.width) return;
-    if (plot.width === undefined) {
+    if (plot.isStale) {
       draw(plot, size);
     } else {
       if (plot.width !== size.width) Object.assign(change, size);
-      if (plot.span !== span) change.xaxis = { ...plot.figure.layout.xaxis, ...timeRange() };
+      if (plot.span !== span) change.xaxis = timeAxis(plot);
     }
-    Object.assign(plot, { span, width: size.width });
+    Object.assign(plot, { span, width: size.width, isStale: false });
     // Unlike relayout, update raises no event that would be taken for the user's zoom.
     if (Object.keys(change).length) Plotly.update(element, {}, change);
   }
 
-  function timeRange() {
-    return span ? { range: [...span], autorange: false } : { autorange: true };
+  function timeAxis({ layout }) {
+    return { ...layout.xaxis, ...(span ? { range: [...span], autorange: false } : { autorange: true }) };
   }
 
   // Plots far from the screen catch up when they return, so a zoom is quick however many there are.
@@ -66,6 +74,7 @@ function linkedPlots(elements, { figures, arrays }) {
     span = change["xaxis.autorange"] ? null : [...leader.element.layout.xaxis.range];
     leader.span = span;
     refreshNear();
+    onZoom(span);
   }
 
   const nearing = new IntersectionObserver(
@@ -76,6 +85,7 @@ function linkedPlots(elements, { figures, arrays }) {
     { rootMargin: "300px" },
   );
   const resizing = new ResizeObserver(refreshNear);
+  take(given);
   for (const element of plots.keys()) {
     nearing.observe(element);
     resizing.observe(element);
@@ -86,6 +96,24 @@ function linkedPlots(elements, { figures, arrays }) {
     drawAll(width = null) {
       fixedWidth = width;
       plots.forEach(refresh);
+    },
+    /** Shows as many other figures in their place. */
+    replace(others) {
+      take(others);
+      refreshNear();
+    },
+    /** `change` may give each of a plot's traces another `x` and `y`. */
+    revise(change) {
+      [...plots.values()].forEach((plot, i) => {
+        change(plot.traces(), i);
+        plot.isStale = true;
+      });
+      refreshNear();
+    },
+    close() {
+      nearing.disconnect();
+      resizing.disconnect();
+      for (const element of plots.keys()) Plotly.purge(element);
     },
   };
 }

@@ -21,6 +21,7 @@ from .local import LocalPool
 from .mirror import places
 
 if TYPE_CHECKING:
+    from .scheduler import Scheduler
     from .station import Answer
 
 T = TypeVar("T")
@@ -33,21 +34,38 @@ MOST_LOSSES = 3
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 
 
+def check_cluster(address: str) -> None:
+    """Refuse one that does not answer, or whose workers lack this cosim."""
+
+    async def visit() -> None:
+        scheduler = _scheduler_at(address)
+        try:
+            await scheduler.connect()
+        finally:
+            await scheduler.close()
+
+    asyncio.run(visit())
+
+
+def _scheduler_at(address: str) -> Scheduler:
+    if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match["port"]) < 2**16:
+        raise InputError(
+            f"'{address}' is not the address of a Dask scheduler. Write it as "
+            "tcp://HOST:8786 or tls://HOST:8786."
+        )
+    if not find_spec("distributed"):
+        raise InputError("A cluster needs Dask. In cosim's folder: pip install '.[cluster]'")
+    from .scheduler import Scheduler
+
+    return Scheduler(address)
+
+
 class DaskPool:
     def __init__(self, job: Job, address: str) -> None:
-        if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match["port"]) < 2**16:
-            raise InputError(
-                f"'{address}' is not the address of a Dask scheduler. Write it as "
-                "tcp://HOST:8786 or tls://HOST:8786."
-            )
-        if not find_spec("distributed"):
-            raise InputError("A cluster needs Dask. Install it: pip install 'cosim[cluster]'")
-        from .scheduler import Scheduler
-
+        self._scheduler = _scheduler_at(address)
         self._job, self._bundle, self._places = job, Bundle(job), places()
         self._here = LocalPool(job, 1)
         self._batch_size = 1
-        self._scheduler = Scheduler(address)
         # In a thread, so that Dask hears from its client while the caller is busy.
         started = Future[asyncio.AbstractEventLoop]()
         self._is_over = asyncio.Event()

@@ -30,7 +30,7 @@ CONNECT_SECONDS, SILENT_SECONDS, LOOK_SECONDS, PARTING_SECONDS = 5, 60, 0.25, 2
 PIECES_A_PARCEL = 16
 
 
-class _GoneError(Exception):
+class GoneError(Exception):
     """The worker has left the cluster."""
 
 
@@ -75,27 +75,41 @@ class Scheduler:
         """None if workers keep dying while they have it."""
         data = encode(batch)
         while True:
-            # By name, so that the scheduler needs no cosim to read the task.
-            serve = Task(None, pkgutil.resolve_name, f"{station.__name__}:serve")
-            key = f"cosim-{uuid.uuid4().hex}"
-            future = None
-            try:
-                future = self._client.submit(operator.call, serve, EDITION, data, key=key)
-                answer = decode(await future, type=Answer)
-            except KilledWorker:
+            if (outcome := await self.outcome(self.submit(station.serve, data))) is None:
                 return None
-            except Exception as error:
-                await self._look()
-                await self._check_workers(RunError)
-                problem = f"A worker could not run its cases ({type(error).__name__}: {error})."
-                raise RunError(f"{problem} See its log.") from None
-            finally:
-                if future is not None:
-                    future.release()
+            answer = decode(outcome, type=Answer)
             if not answer.lacks_files:
                 return answer
-            with suppress(_GoneError):
-                await self._supply(answer.worker, batch.files)
+            with suppress(GoneError):
+                await self.supply(answer.worker, batch.files)
+
+    def submit(self, function: Callable[[str, bytes], bytes], data: bytes) -> Any:
+        if self._client.status != "running":
+            raise self._absence()
+        # By name, so that the scheduler needs no cosim to read the task.
+        named = Task(None, pkgutil.resolve_name, f"{function.__module__}:{function.__name__}")
+        key = f"cosim-{uuid.uuid4().hex}"
+        return self._client.submit(operator.call, named, EDITION, data, key=key)
+
+    async def outcome(self, task: Any) -> bytes | None:
+        """None if workers keep dying while they have it."""
+        try:
+            result: bytes = await task
+        except KilledWorker:
+            return None
+        except Exception as error:
+            await self._look()
+            await self._check_workers(RunError)
+            problem = f"A worker could not run its cases ({type(error).__name__}: {error})."
+            raise RunError(f"{problem} See its log.") from None
+        finally:
+            task.release()
+        return result
+
+    async def worker_with(self, key: str) -> str | None:
+        await self._look()
+        tasks = await self._client.processing()
+        return next((worker for worker, keys in tasks.items() if key in keys), None)
 
     async def close(self) -> None:
         if self._client is None:
@@ -115,7 +129,10 @@ class Scheduler:
             if self._client.status == "running":
                 self.threads = await asyncio.wait_for(self._client.nthreads(), SILENT_SECONDS)
                 return
-        raise RunError(
+        raise self._absence()
+
+    def _absence(self) -> RunError:
+        return RunError(
             f"The Dask scheduler at {self._address} has gone away. Start it, and run this again."
         )
 
@@ -124,8 +141,8 @@ class Scheduler:
             """Asked with Python's own function, which every worker has."""
             for name in ("cosim:__version__", f"{station.__name__}:EDITION"):
                 try:
-                    found = await self._call(worker, pkgutil.resolve_name, name)
-                except _GoneError:
+                    found = await self.call(worker, pkgutil.resolve_name, name)
+                except GoneError:
                     return EDITION
                 except (ImportError, AttributeError) as error:
                     return f"cannot import cosim ({error})"
@@ -143,14 +160,14 @@ class Scheduler:
                     "worker, and restart it."
                 )
 
-    async def _supply(self, worker: str, files: Mapping[str, str]) -> None:
+    async def supply(self, worker: str, files: Mapping[str, str]) -> None:
         """The client is the only source, so no worker's death loses a file."""
         paths = {sha256: Path(path) for path, sha256 in files.items()}
         async with self._sending[worker]:
-            for sha256 in decode(await self._call(worker, station.missing, encode([*paths]))):
+            for sha256 in decode(await self.call(worker, station.missing, encode([*paths]))):
                 try:
                     for parcel in self._parcels(paths[sha256], sha256):
-                        await self._call(worker, station.store, encode(parcel))
+                        await self.call(worker, station.store, encode(parcel))
                 except (OSError, InputError) as error:
                     raise RunError(f"{paths[sha256]} cannot be sent to {worker}: {error}") from None
 
@@ -162,7 +179,7 @@ class Scheduler:
         while some := [*islice(rest, PIECES_A_PARCEL)]:
             yield Parcel(self.token, some, False)
 
-    async def _call(self, worker: str, function: Callable[..., Any], argument: str | bytes) -> Any:
+    async def call(self, worker: str, function: Callable[..., Any], argument: str | bytes) -> Any:
         """Beside the worker's tasks. Dask alone would try a dead worker for half a minute."""
         call = asyncio.ensure_future(self._client.run(function, argument, workers=[worker]))
         try:
@@ -182,7 +199,7 @@ class Scheduler:
     async def _require(self, worker: str) -> None:
         await self._look()
         if worker not in self.threads:
-            raise _GoneError
+            raise GoneError
 
 
 def _is_no_cancellation(record: logging.LogRecord) -> bool:

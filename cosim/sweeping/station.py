@@ -64,7 +64,7 @@ def serve(edition: str, data: bytes) -> bytes:
     task = worker.state.tasks[worker.get_current_task()]
 
     def is_unwanted() -> bool:
-        return task.state == "cancelled" or _is_closing(worker)
+        return task.state == "cancelled" or is_closing(worker)
 
     with _visiting(batch.token, worker) as station:
         began = time.monotonic()
@@ -152,13 +152,13 @@ class _Station:
             time.sleep(0.1)
             with _lock:
                 is_forgotten = time.monotonic() - self.last_visit > IDLE_SECONDS
-                is_done = self.is_over.is_set() or is_forgotten or _is_closing(self._worker)
+                is_done = self.is_over.is_set() or is_forgotten or is_closing(self._worker)
                 if is_done and not self.visitors:
                     del _stations[key]
                     break
         for pool in self._idle:
             pool.close()
-        if self._mirror and not _is_closing(self._worker):
+        if self._mirror and not is_closing(self._worker):
             self._mirror.remove()
 
 
@@ -181,5 +181,5 @@ def _visiting(token: str, worker: Any) -> Iterator[_Station]:
             station.visitors, station.last_visit = station.visitors - 1, time.monotonic()
 
 
-def _is_closing(worker: Any) -> bool:
+def is_closing(worker: Any) -> bool:
     return worker.status.name in ("closing", "closed", "failed")

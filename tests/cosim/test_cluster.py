@@ -245,7 +245,7 @@ def test_an_address_needs_a_host_and_a_port(rig, address):
 
 def test_without_dask_the_extra_is_named(rig, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"cosim\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install '.\[cluster\]"):
         DaskPool(Job.of(rig), "tcp://127.0.0.1:1")
 
 

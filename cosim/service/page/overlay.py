@@ -1,0 +1,142 @@
+"""Several runs in the same plots, with their metrics and their differences side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from orchestrator.scenario.types import SECONDS
+from orchestrator.scenario.writer import to_value
+
+from ...figures import LABELS, unit_symbol
+from ...report.charts import COLOURS, Charts, Json, clipped, literal, to_json
+from ...report.panels import Panel, leading_panels
+from ...report.tables import metric_rows
+from ...result import Result
+from ..folders import UPLOAD
+from ..web.rows import between
+from .views import POINTS, described
+
+MOST_RUNS = len(COLOURS)
+MOST_SIGNALS, MOST_DIFFERENCES = 12, 200
+Results = Mapping[int, Result]
+
+
+def compared(
+    results: Results, names: Sequence[str], start: float | None, stop: float | None
+) -> dict[str, Any]:
+    """Without `names`, the signals are those that their reports lead with."""
+    plottable = {
+        name: column
+        for result in reversed([*results.values()])
+        for name, column in result._columns.items()
+        if column.kind != "string" and len(result._rows)
+    }
+    leading = {
+        c.name: p
+        for r in reversed([*results.values()])
+        for p in leading_panels(r)
+        for c in p.columns
+    }
+    if not names:
+        shared = [name for name in leading if all(name in r for r in results.values())]
+        names = shared or [*leading]
+    names = [name for name in dict.fromkeys(names) if name in plottable][:MOST_SIGNALS]
+    panels = [Panel([plottable[name]], name) for name in names]
+    return {
+        "colours": COLOURS,
+        "signals": names,
+        "available": sorted(plottable),
+        "is_thinned": any(len(result._rows) > POINTS for result in results.values()),
+        "panels": [described(panel) for panel in panels],
+        "plots": msgspec.Raw(to_json(_figures(results, names, leading, start, stop))),
+        "metrics": [*_metrics(results)],
+        "differences": _differences(results),
+    }
+
+
+def _figures(
+    results: Results,
+    names: Sequence[str],
+    leading: Mapping[str, Panel],
+    start: float | None,
+    stop: float | None,
+) -> list[Json]:
+    """Time has the first run's unit. A plot has the reference of the first run that has it."""
+    figures: dict[str, Json] = {}
+    unit = next(iter(results.values())).scenario.time.unit
+    for (id_, result), colour in zip(results.items(), COLOURS, strict=False):
+        scale = SECONDS[result.scenario.time.unit] / SECONDS[unit]
+        own = [None if time is None else time / scale for time in (start, stop)]
+        panels = {name: _panel(result, name, leading) for name in names if name in result}
+        charts = Charts(between(result, own[0], own[1], margin=1), [*panels.values()], POINTS)
+        for name, panel in panels.items():
+            figure = charts.single(panel)
+            for trace in figure["data"]:
+                trace["x"] = trace["x"] * scale if scale != 1 else trace["x"]
+            signal, *references = figure["data"]
+            signal["line"]["color"], signal["name"] = colour, f"#{id_}"
+            for reference in references:
+                reference |= {"name": f"{reference['name']} of #{id_}", "legendrank": 2000}
+            figure["layout"]["xaxis"]["title"]["text"] = f"Time ({unit})"
+            if (first := figures.setdefault(name, figure)) is not figure:
+                symbol = literal(clipped(unit_symbol(panel.columns[0].unit), 24))
+                if symbol != first["layout"]["yaxis"]["title"]["text"]:
+                    signal["name"] += f" ({symbol or 'no unit'})"
+                first["data"].append(signal)
+    return [figures[name] for name in names]
+
+
+def _panel(result: Result, name: str, leading: Mapping[str, Panel]) -> Panel:
+    reference = leading[name].reference if name in leading else None
+    is_recorded = getattr(reference, "name", name) in result
+    return Panel([result._columns[name]], name, reference if is_recorded else None)
+
+
+def _metrics(results: Results) -> Iterator[dict[str, Any]]:
+    tables = [{row.name: row for row in metric_rows(result)} for result in results.values()]
+    for name in dict.fromkeys(name for table in tables for name in table):
+        rows = []
+        for place, (figure, label) in enumerate(LABELS.items()):
+            cells = [table[name].figures[place] if name in table else ("–", "") for table in tables]
+            values = [result.metrics.get(name, {}).get(figure) for result in results.values()]
+            known = [
+                (value, cell)
+                for value, cell in zip(values, cells, strict=True)
+                if value is not None
+            ]
+            # Less is better in every figure, if the units agree.
+            is_ranked = len({c for _, c in known}) > 1 and len({c[1] for _, c in known}) == 1
+            best = min(known)[1] if is_ranked else None
+            rows.append({"label": label, "cells": [(*cell, cell == best) for cell in cells]})
+        yield {"name": name, "rows": rows}
+
+
+def _differences(results: Results) -> list[tuple[str, list[str]]]:
+    settings = [dict(_settings(result)) for result in results.values()]
+    keys = dict.fromkeys(key for own in settings for key in own)
+    rows = ((key, [own.get(key, "") for own in settings]) for key in keys)
+    different = [(key, [clipped(v, 120) for v in row]) for key, row in rows if len(set(row)) > 1]
+    return different[:MOST_DIFFERENCES]
+
+
+def _settings(result: Result) -> Iterator[tuple[str, str]]:
+    """A file is known by its path in the upload, and by its hash."""
+    manifest, upload = result._manifest, f"{result.folder.with_name(UPLOAD)}/"
+
+    def flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+        for name, value in table.items():
+            if isinstance(value, dict):
+                yield from flattened(value, f"{prefix}{name}.")
+            elif prefix or name not in ("name", "description", "changes"):
+                yield prefix + name, to_value(value).replace(upload, "")
+
+    yield from flattened(manifest.scenario, "")
+    if changes := result.scenario.changes:
+        yield "changes", ", ".join(f"{c.target} = {to_value(c.value)} at {c.at:g}" for c in changes)
+    yield from (
+        (f"SHA-256 of {n}", placed.sha256[:12]) for n, placed in manifest.components.items()
+    )
+    yield from ((f"SHA-256 of {f.removeprefix(upload)}", h[:12]) for f, h in manifest.data.items())

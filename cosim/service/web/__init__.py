@@ -1,0 +1,1 @@
+"""HTTP. Every request passes the `guard`. `schema` has the public shapes, which only ever grow."""
