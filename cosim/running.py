@@ -129,15 +129,17 @@ class Run:
         self._take_folder(self._scratch.path if self._scratch else Path(out or ""), files)
         assert self._folder is not None
         path = self._folder.path
-        with self._writing():
-            self._folder.write_manifest(self.manifest)
+        self._write_manifest()
         with self.guard():
-            self.manifest.warnings += self.supervisor.start(
+            warnings = self.supervisor.start(
                 path / folder.RECORDING, {name: path / log for name, log in logs.items()}
             )
+        self.manifest.warnings += warnings
         if self._resuming:
             self.manifest.resumed_at.append(self.supervisor.clock.time(self.supervisor.point))
         self.manifest.timing.startup_seconds = time.perf_counter() - self._began
+        if warnings or self._resuming:
+            self._write_manifest()
 
     def advance(
         self, until: int, progress: Callable[[int], None] | None = None, after_pause: bool = False
@@ -147,12 +149,10 @@ class Run:
 
     def steer(self, target: str, value: Constant) -> Change:
         """Change a value from the next point on, and note that in the manifest's scenario."""
-        assert self._folder is not None
         with self.guard():
             change = Change(target=target, at=self.supervisor.steer(target, value), value=value)
         self.manifest.scenario.setdefault("changes", []).append(msgspec.to_builtins(change))
-        with self._writing():
-            self._folder.write_manifest(self.manifest)
+        self._write_manifest()
         return change
 
     def finish(self) -> Result:
@@ -276,6 +276,11 @@ class Run:
                 with folder.replacing(self._folder.path / folder.REPORT) as draft:
                     write_report(result, draft)
         return result
+
+    def _write_manifest(self) -> None:
+        assert self._folder is not None
+        with self._writing():
+            self._folder.write_manifest(self.manifest)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -27,6 +28,6 @@ def admit(folder: Path) -> None:
 
 
 def is_outside(path: Path) -> bool:
-    """The path is absolute and normalised."""
-    folders = _folders.get()
-    return folders is not None and not any(map(path.is_relative_to, folders))
+    if (folders := _folders.get()) is None:
+        return False
+    return not any(map(Path(os.path.abspath(path)).is_relative_to, folders))

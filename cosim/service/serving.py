@@ -72,7 +72,8 @@ def serve(
         stack.callback((stopping := threading.Event()).set)
         threading.Thread(target=_tidy, args=(context, stopping), daemon=True).start()
 
-        name = f"[{names[0]}]" if ":" in names[0] else names[0]
+        name = (host if is_local else names[0]).strip("[]")
+        name = f"[{name}]" if ":" in name else name
         secret = f"#token={quote(token, safe='')}"
         print(f"Open {'https' if certificate else 'http'}://{name}:{port}/{secret}", flush=True)
         said = f"Runs are kept in {settings.data}. Whoever has that link can run code as this user."

@@ -29,8 +29,7 @@ function paint(element, state, children) {
 
 /** For the report's own templates, which the server has filled and escaped. */
 function paintMarkup(element, markup) {
-  const bare = (text = "") => text.replace(/process \d+/g, "");
-  if (bare(element.markup) !== bare(markup)) element.innerHTML = element.markup = markup;
+  if (element.markup !== markup) element.innerHTML = element.markup = markup;
 }
 
 const byId = (id) => document.getElementById(id);
@@ -38,7 +37,6 @@ const grouped = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const figure = (value, digits = 6) =>
   typeof value === "number" ? String(Number(value.toPrecision(digits))) : String(value ?? "–");
-const unitSymbol = (unit) => ({ degC: "°C", degF: "°F", 1: "" })[unit] ?? unit;
 
 function duration(seconds) {
   if (seconds < 90) return `${figure(seconds, 2)} s`;
@@ -53,8 +51,9 @@ function byteSize(bytes) {
 
 function moment(stamp) {
   const date = new Date(stamp);
-  const day = date.toDateString() === new Date().toDateString() ? {} : { month: "short", day: "numeric" };
-  return date.toLocaleString([], { ...day, hour: "2-digit", minute: "2-digit" });
+  const isToday = date.toDateString() === new Date().toDateString();
+  const day = isToday ? {} : { month: "short", day: "numeric" };
+  return date.toLocaleString("en-GB", { ...day, hour: "2-digit", minute: "2-digit" });
 }
 
 const isUnfinished = (run) => ["queued", "running", "paused", "cancelling"].includes(run.status);

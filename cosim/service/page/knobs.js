@@ -5,7 +5,7 @@ class Knobs {
   static LEADING = 6;
   static MOST_SHOWN = 60;
 
-  element = h("div");
+  element = h("div.knobs");
   #controls = new Map();
 
   constructor(id, onChange) {
@@ -19,7 +19,9 @@ class Knobs {
     this.element.querySelector("input")?.focus();
   }
 
-  show(knobs) {
+  /** `symbols` has the printed form of each unit. */
+  show(knobs, symbols = {}) {
+    this.symbols = symbols;
     paint(this.element, knobs.map((knob) => knob.name), () => knobs.length > 0 && this.#section(knobs));
     for (const { name, value } of knobs) this.#controls.get(name)?.follow(value);
   }
@@ -86,7 +88,7 @@ class Knobs {
       slider.addEventListener("change", () => commit(Number(slider.value)));
     }
     display(knob.value);
-    const label = h("label", { title: knob.description }, h("span", {}, name), field, h("span.unit", {}, unitSymbol(knob.unit)));
+    const label = h("label", { title: knob.description }, h("span", {}, name), field, h("span.unit", {}, this.symbols[knob.unit] ?? knob.unit));
     const follow = (now) => isHeld || now === value || Date.now() < quietUntil || display(now);
     this.#controls.set(name, { element: h("div.knob", {}, label, slider, complaint), follow });
     return this.#controls.get(name);

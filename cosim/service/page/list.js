@@ -84,9 +84,8 @@ const runList = {
     link.ariaCurrent = id === this.current ? "page" : null;
     paint(link, [words, percent], () => [
       h("b", {}, name || "Run"),
-      h("span.id", {}, `#${id}`),
       h(`span.state.${tone}`, {}, words, percent !== null && ` ${percent} %`, run.kind === "sweep" && " · sweep"),
-      h("time", { datetime: run.submitted }, moment(run.submitted)),
+      h("span.id", {}, `#${id} · `, h("time", { datetime: run.submitted }, moment(run.submitted))),
     ]);
     return row;
   },

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from orchestrator.scenario.types import SECONDS
 from orchestrator.scenario.writer import to_value
 
-from ...figures import LABELS, unit_symbol
-from ...report.charts import COLOURS, Charts, Json, clipped, literal, to_json
+from ...figures import LABELS
+from ...report.charts import COLOURS, INK, Charts, Json, clipped, to_json
 from ...report.panels import Panel, leading_panels
 from ...report.tables import metric_rows
 from ...result import Result
@@ -64,29 +65,41 @@ def _figures(
     start: float | None,
     stop: float | None,
 ) -> list[Json]:
-    """Time has the first run's unit. A plot has the reference of the first run that has it."""
-    figures: dict[str, Json] = {}
+    """Time has the first run's unit."""
     unit = next(iter(results.values())).scenario.time.unit
+    drawn: dict[str, list[Json]] = {name: [] for name in names}
     for (id_, result), colour in zip(results.items(), COLOURS, strict=False):
         scale = SECONDS[result.scenario.time.unit] / SECONDS[unit]
-        own = [None if time is None else time / scale for time in (start, stop)]
+        first, last = (None if time is None else time / scale for time in (start, stop))
         panels = {name: _panel(result, name, leading) for name in names if name in result}
-        charts = Charts(between(result, own[0], own[1], margin=1), [*panels.values()], POINTS)
+        charts = Charts(between(result, first, last, margin=1), [*panels.values()], POINTS)
         for name, panel in panels.items():
-            figure = charts.single(panel)
-            for trace in figure["data"]:
-                trace["x"] = trace["x"] * scale if scale != 1 else trace["x"]
-            signal, *references = figure["data"]
-            signal["line"]["color"], signal["name"] = colour, f"#{id_}"
-            for reference in references:
-                reference |= {"name": f"{reference['name']} of #{id_}", "legendrank": 2000}
+            drawn[name].append(figure := charts.single(panel))
             figure["layout"]["xaxis"]["title"]["text"] = f"Time ({unit})"
-            if (first := figures.setdefault(name, figure)) is not figure:
-                symbol = literal(clipped(unit_symbol(panel.columns[0].unit), 24))
-                if symbol != first["layout"]["yaxis"]["title"]["text"]:
-                    signal["name"] += f" ({symbol or 'no unit'})"
-                first["data"].append(signal)
-    return [figures[name] for name in names]
+            for trace, role in zip(figure["data"], ("", " reference"), strict=False):
+                trace["line"]["color"], trace["name"] = colour, f"#{id_}{role}"
+                trace["x"] = trace["x"] * scale if scale != 1 else trace["x"]
+    return [_merged(drawn[name]) for name in names]
+
+
+def _merged(figures: list[Json]) -> Json:
+    """A reference that all share is drawn once. A unit that they do not share is in the legend."""
+    signals = [figure["data"][0] for figure in figures]
+    references = [trace for figure in figures for trace in figure["data"][1:]]
+    if len(references) == len(figures) and all(_agree(references[0], r) for r in references):
+        references = [max(references, key=lambda trace: len(trace["x"])) | {"name": "reference"}]
+        references[0]["line"]["color"] = INK
+    titles = [figure["layout"]["yaxis"]["title"] for figure in figures]
+    if len({title["text"] for title in titles}) > 1:
+        for signal, title in zip(signals, titles, strict=True):
+            signal["name"], title["text"] = f"{signal['name']} {title['text']}", ""
+    return figures[0] | {"data": [*signals, *references]}
+
+
+def _agree(first: Json, second: Json) -> bool:
+    """As far as both go."""
+    rows = slice(min(len(first["x"]), len(second["x"])))
+    return all(np.array_equal(first[axis][rows], second[axis][rows]) for axis in "xy")
 
 
 def _panel(result: Result, name: str, leading: Mapping[str, Panel]) -> Panel:

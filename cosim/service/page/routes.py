@@ -13,6 +13,7 @@ from fastapi import APIRouter, Body, Query, Request, Response
 
 from orchestrator.outline import Column, Connection, Placed
 
+from ...figures import unit_symbol
 from ...report import page as report
 from ..web import rows, schema, submitting
 from ..web.api import Names, Time
@@ -62,9 +63,9 @@ async def check(context: Shared, submission: schema.Submission) -> Response:
 
 @router.get("/page/runs/{id}")
 async def view(context: Shared, id: RunId, start: Time = None, stop: Time = None) -> Response:
-    return _json(
-        await context.plotting(lambda: views.view(rows.result_of(context, id), start, stop))
-    )
+    shown = await context.plotting(lambda: views.view(rows.result_of(context, id), start, stop))
+    knobs = live.knobs if (live := context.dispatcher.live.get(id)) else []
+    return _json(shown | {"symbols": {knob.unit: unit_symbol(knob.unit) for knob in knobs}})
 
 
 @router.get("/page/overlay")

@@ -106,7 +106,7 @@ async function runView(view, signal, id) {
       const leftOut = shown.left_out > 0 && ` ${counted(shown.left_out, "signal")} would not fit, and are only in the results.`;
       fill(note, shown.note && `${shown.note} Zoom in for more.`, leftOut);
     }
-    knobs.show(run.knobs);
+    knobs.show(run.knobs, shown?.symbols);
     paintRun();
     logs.refresh();
     return shown?.rows ?? 0;

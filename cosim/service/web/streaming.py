@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import AsyncIterator, Sequence
+from math import ceil
 
 import anyio
 import msgspec
@@ -57,7 +58,7 @@ class Follower:
         most = max(NUMBERS_AN_EVENT // (len(names) + 1), 1)
         if self._mode == "preview":
             # Only these rows are touched, however many there are. The newest is among them.
-            every = -(first - count) // min(most, PREVIEW_ROWS) or 1
+            every = ceil((count - first) / min(most, PREVIEW_ROWS))
             first += (count - 1 - first) % every
         self._next = min(first + most * every, count)
         self.is_behind = self._next < count
