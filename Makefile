@@ -37,7 +37,7 @@ lint: .venv/developed
 	$(BIN)/lint-imports
 
 # The peers have their own environment, so that `make pins` does not take them for ours.
-bench: .venv/developed
+bench: tools .venv/developed
 	test -e .cache/peers/bin/pip || $(PYTHON) -m venv .cache/peers
 	.cache/peers/bin/pip --quiet --disable-pip-version-check install -r benchmarks/peers.txt
 	@missing="$$(command -v cc >/dev/null || echo gcc libc6-dev) \

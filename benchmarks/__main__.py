@@ -11,6 +11,7 @@ from .publishing import publish
 SUITES = (
     *("chain", "growth", "controller", "heater", "parallel"),
     *("exchange", "start", "scaling", "loading", "fuzzy", "spreading", "coupling", "sweep"),
+    "service",
 )
 
 named = sys.argv[1:]

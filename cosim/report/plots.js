@@ -40,24 +40,20 @@ function linkedPlots(elements, given, onZoom = () => {}) {
     const kept = (part) => ({ ...part, uirevision: 1 });
     const parts = { yaxis: kept(layout.yaxis), legend: kept(layout.legend), xaxis: timeAxis(plot) };
     const traces = plot.traces().map((trace) => ({ ...trace }));
-    Plotly.react(element, traces, { ...layout, ...size, ...parts }, CONFIG);
-    if (plot.width === undefined) element.on("plotly_relayout", (change) => follow(plot, change));
+    // At another width it starts afresh, or else a legend that has unwrapped lies on the plot.
+    const isNew = plot.width !== size.width;
+    Plotly[isNew ? "newPlot" : "react"](element, traces, { ...layout, ...size, ...parts }, CONFIG);
+    if (isNew) element.on("plotly_relayout", (change) => follow(plot, change));
   }
 
   function refresh(plot) {
     const { element } = plot;
     const size = { width: fixedWidth ?? element.clientWidth, height: element.clientHeight };
-    const change = {};
     if (!size.width) return;
-    if (plot.isStale) {
-      draw(plot, size);
-    } else {
-      if (plot.width !== size.width) Object.assign(change, size);
-      if (plot.span !== span) change.xaxis = timeAxis(plot);
-    }
-    Object.assign(plot, { span, width: size.width, isStale: false });
+    if (plot.isStale || plot.width !== size.width) draw(plot, size);
     // Unlike relayout, update raises no event that would be taken for the user's zoom.
-    if (Object.keys(change).length) Plotly.update(element, {}, change);
+    else if (plot.span !== span) Plotly.update(element, {}, { xaxis: timeAxis(plot) });
+    Object.assign(plot, { span, width: size.width, isStale: false });
   }
 
   function timeAxis({ layout }) {

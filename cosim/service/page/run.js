@@ -51,7 +51,8 @@ async function runView(view, signal, id) {
       : [["CSV", "csv"], ["Parquet", "parquet"], ["MAT", "mat"]].map(([name, format]) => fetching(`Results as ${name}`, "results", { format }));
     return [
       is("running") && act("Pause", ask("pause"), "pace"),
-      is("paused", "interrupted", "cancelled") && act("Resume", ask("resume"), "pace", is("paused") && { class: "primary" }),
+      is("paused") && act("Resume", ask("resume"), "pace", { class: "primary" }),
+      is("interrupted", "cancelled", "failed") && (run.has_checkpoint || run.kind === "sweep") && act("Resume", ask("resume"), "pace"),
       is("queued", "running", "paused") && act("Cancel", ask("cancel"), "cancel"),
       is("cancelling") && act("Kill it", ask("cancel"), "cancel", { title: "Do not wait for its results to be written" }),
       hasResults && is("completed", "failed", "cancelled") && fetching("Report", "files/result/report.html", {}, { isPage: true }),

@@ -24,7 +24,7 @@ function runProblem(run) {
   };
   const isWrong = ["failed", "invalid"].includes(run.status);
   const mend = isWrong && h("a.button", { href: `#/runs/${run.id}/edit` }, "Edit a copy");
-  return run.status in titles && problemBanner(titles[run.status], run.problem ?? {}, isWrong ? "failed" : "", mend);
+  return run.status in titles && problemBanner(titles[run.status], run.problem ?? {}, isWrong ? "failed" : run.status, mend);
 }
 
 /** What stands where the plots will be. */

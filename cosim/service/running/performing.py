@@ -45,7 +45,11 @@ def run(order: Order, line: Line) -> Ended:
             running = Run(task.source, overrides, in_process=task.in_process, resuming=held)
         with running:
             running.start(home.result, task.formats)
-            _Steered(running, line).see_through()
+            steered = _Steered(running, line)
+            try:
+                steered.see_through()
+            finally:
+                line.say(steered.pulse())
             return Ended("completed", passed=running.finish().passed)
 
 
@@ -92,7 +96,7 @@ class _Steered:
     def see_through(self) -> None:
         running, desk = self._run, self._desk
         while not self._supervisor.finished:
-            desk.pulse(self._pulse, now=True)
+            desk.pulse(self.pulse, now=True)
             try:
                 has_paused = desk.attend(on_pause=self._save)
             except KeyboardInterrupt:
@@ -101,11 +105,10 @@ class _Steered:
                 running.finish()
                 raise KeyboardInterrupt(f"Interrupted at t = {self._now()}.") from None
             running.advance(running.steps, self._look, has_paused)
-        desk.pulse(self._pulse, now=True)
 
     def _look(self, point: int) -> None:
         self._seen.append(self._supervisor.call[0])
-        self._desk.pulse(self._pulse)
+        self._desk.pulse(self.pulse)
         if self._desk.has_requests:
             self._supervisor.hold()
 
@@ -123,7 +126,7 @@ class _Steered:
         clock = self._supervisor.clock
         return f"{clock.time(self._supervisor.point):.12g} {clock.unit}"
 
-    def _pulse(self) -> Pulse:
+    def pulse(self) -> Pulse:
         supervisor, point = self._supervisor, self._supervisor.point
         name, seconds = supervisor.call
         return Pulse(

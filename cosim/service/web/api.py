@@ -23,6 +23,13 @@ from .context import RunId, Shared
 Names = Annotated[list[str], Query(alias="signal", description="Repeat it; all unless given.")]
 Time = Annotated[float | None, Query(allow_inf_nan=False)]
 _BYTES = {"schema": {"type": "string", "format": "binary"}}
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["status", "rows", "end", "problem"]},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+    },
+}
 
 router = APIRouter(
     prefix=API,
@@ -33,8 +40,8 @@ router = APIRouter(
 )
 
 
-def _sends(*types: str) -> dict[str, Any]:
-    content = dict.fromkeys(types, _BYTES)
+def _sends(*types: str, shape: dict[str, Any] = _BYTES) -> dict[str, Any]:
+    content = dict.fromkeys(types, shape)
     return {"response_class": StreamingResponse, "responses": {200: {"content": content}}}
 
 
@@ -165,7 +172,7 @@ def change(
     return schema.Change(**msgspec.to_builtins(answer.change))
 
 
-@router.get("/runs/{id}/stream", **_sends("text/event-stream"))
+@router.get("/runs/{id}/stream", **_sends("text/event-stream", shape={"schema": _EVENT}))
 def stream(
     context: Shared,
     id: RunId,

@@ -38,7 +38,7 @@ def run(context: Context, id_: int) -> schema.Run:
         result = rows_of(home, manifest)
         told = relocated(_of_manifest(manifest), home.upload, entry.task.origin)
         told |= {"signals": msgspec.to_builtins([*result._columns.values()])}
-        told |= {"rows": len(result._rows)}
+        told |= {"rows": len(result._rows), "has_checkpoint": home.has_checkpoint}
         if live := context.dispatcher.live.get(id_):
             told["knobs"] = [*_knobs(live, result, told["changes"])]
     return schema.Run(

@@ -39,7 +39,9 @@ class Earlier(Given):
 
 
 class Submission(Given):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"source": "soil-cell/pid"}]})
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"source": "cstr/pi", "overrides": {"time.stop": 1}}]}
+    )
 
     source: Annotated[str | None, Field(max_length=1024)] = None
     """A bundled study, or the path of one of `files`. It may be left out where that is plain."""
@@ -57,6 +59,10 @@ class Submission(Given):
 
 
 class Setting(Given):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"target": "loop.setpoint", "value": 96}]}
+    )
+
     target: Annotated[str, Field(max_length=4096)]
     """An input that no variable feeds, or a tunable parameter, as `component.variable`."""
     value: (
@@ -246,6 +252,8 @@ class Run(Progress, Wiring):
     """Submit it to run the same again, without the changes that were made by hand."""
     description: str = ""
     rows: int = 0
+    has_checkpoint: bool = False
+    """Without one, to resume a run that has lost its process is to begin it again."""
     knobs: list[Knob] = []
     """What can be changed now."""
     changes: list[Change] = []

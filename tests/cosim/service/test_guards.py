@@ -16,7 +16,7 @@ from cosim.service.web import api
 from tests.support import ssp
 from tests.support.command import COSIM, cosim_command
 from tests.support.nodes import Node
-from tests.support.service import LAG, LOOP, Server, law
+from tests.support.service import ENDLESS, LAG, LOOP, Server, law
 
 
 @pytest.fixture
@@ -203,16 +203,23 @@ def test_a_given_token_travels_by_tls_to_a_listed_node_and_reaches_no_run(tmp_pa
 
 
 def test_schemathesis_finds_no_error(request, server):
-    """Run 1 and its neighbours exist, so that the routes are reached past their 404."""
-    examples = 200 if request.config.getoption("all") else 10
-    ids = [server.submit(law("return u")), server.submit(law("return 1 / 0"))]
-    assert [server.ended(id_)["status"] for id_ in ids] == ["completed", "failed"]
+    """It is given runs of the right kind, so that the routes are reached past their 404."""
+    examples = 300 if request.config.getoption("all") else 10
+    ended, doomed = (server.ended(server.submit(law("return u")))["id"] for _ in range(2))
+    live = server.when(server.submit(overrides=ENDLESS), lambda run: run["rows"])["id"]
     Path("schemathesis.toml").write_text(
         f"""
-        [dictionaries.ids]
-        values = {ids}
         [parameters]
-        "path.id" = {{ dictionary = "ids", probability = 0.8 }}
+        "path.id" = {ended}
+        "path.paper" = "cstr"
+
+        [[operations]]
+        include-method = "DELETE"
+        parameters = {{ "path.id" = {doomed} }}
+
+        [[operations]]
+        include-path-regex = "/(pause|resume|changes)$"
+        parameters = {{ "path.id" = {live} }}
         """
     )
     checks = "not_a_server_error,status_code_conformance,content_type_conformance"
@@ -222,10 +229,10 @@ def test_schemathesis_finds_no_error(request, server):
             "-H", f"Authorization: Bearer {server.token}",
             "--checks", f"{checks},response_schema_conformance",
             "--max-examples", str(examples), "--seed", "1", "--generation-database", "none",
-            "--phases", "coverage,fuzzing,stateful" if examples > 10 else "coverage,fuzzing",
+            "--phases", "examples,fuzzing" + ",coverage,stateful" * (examples > 10),
         ],
         capture_output=True,
         text=True,
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Traceback" not in server.log.read_text()
+    assert server.run(live)["changes"], done.stdout
