@@ -4,18 +4,20 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
-from playwright.sync_api import Browser
+from playwright.sync_api import Browser, Page
 
-import cosim
+from orchestrator.recording import read_recording
 from orchestrator.scenario.writer import to_toml
 from tests.support.browser import chromium, drawn
-from tests.support.service import UNFINISHED, Server
+from tests.support.service import Server
 
 from .compiling import lag_fmu
 from .measuring import MODELS, Comparison, alternating
 
+WINDOW_SECONDS, PAIRS = 1.5, 15
 Viewer = Callable[[int], None]
 
 
@@ -30,7 +32,7 @@ def chain(count: int, steps: int) -> dict[str, str | Path]:
 
 
 def loop(steps: int) -> dict[str, str | Path]:
-    inputs = {"setpoint": {"sine": {"period": steps / 20}}, "measurement": "plant.y"}
+    inputs = {"setpoint": {"sine": {"period": 10_000}}, "measurement": "plant.y"}
     components = {
         "plant": {"fmu": "lag.fmu", "inputs": {"u": "loop.output"}},
         "loop": {"controller": "trivial.py:Proportional", "inputs": inputs},
@@ -39,29 +41,33 @@ def loop(steps: int) -> dict[str, str | Path]:
     return {"s.toml": text, "lag.fmu": lag_fmu(), "trivial.py": MODELS / "trivial.py"}
 
 
-def seconds(server: Server, files: dict[str, str | Path], view: Viewer) -> float:
-    view(id_ := server.submit(files))
-    result = cosim.load(server.folder(id_))
-    assert result.status == "completed"
-    server.clear()
-    return result._manifest.timing.stepping_seconds
+def microseconds(server: Server, id_: int, view: Viewer) -> float:
+    """Of a step, from when a viewer comes until it leaves."""
+    recording = server.folder(id_) / "recording.bin"
+    began, rows = time.perf_counter(), read_recording(recording).rows
+    view(id_)
+    step = (time.perf_counter() - began) / (read_recording(recording).rows - rows)
+    # What is left of its work must not be counted against the next.
+    time.sleep(0.3)
+    return step * 1e6
 
 
-def nobody(server: Server, id_: int) -> None:
-    while server.ask("GET", "/runs")[0]["status"] in UNFINISHED:
-        time.sleep(1)
+def nobody(id_: int) -> None:
+    time.sleep(WINDOW_SECONDS)
 
 
 def stream(server: Server, mode: str, id_: int) -> None:
-    assert sum(name == "rows" for name, _ in server.events(id_, rows=mode)) > 10
+    deadline, after = time.monotonic() + WINDOW_SECONDS, server.run(id_)["rows"]
+    events = server.events(id_, rows=mode, after=after)
+    seen = [name for name, _ in takewhile(lambda _: time.monotonic() < deadline, events)]
+    assert seen.count("rows") > 5
 
 
-def watch(server: Server, page, id_: int) -> None:
+def watch(page: Page, id_: int) -> None:
     page.evaluate(f"location.hash = '#/runs/{id_}'")
-    page.locator(".scatterlayer .trace").first.wait_for(state="attached")
-    assert server.run(id_)["progress"] < 0.5
-    nobody(server, id_)
-    page.evaluate("location.hash = '#/'")
+    drawn(page, 0)
+    time.sleep(WINDOW_SECONDS)
+    page.evaluate("location.hash = '#/runs/0'")
 
 
 def opening(server: Server, browser: Browser, id_: int) -> tuple[float, float]:
@@ -87,16 +93,19 @@ def compare() -> Iterator[Comparison]:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.goto(server.link)
         viewers = {
-            "the page open on the same machine": partial(watch, server, page),
+            "the page opened on the same machine": partial(watch, page),
             "a viewer of the preview stream": partial(stream, server, "preview"),
             "a viewer of every row": partial(stream, server, "all"),
         }
-        runs = {"A loop with a controller process": loop(100_000), "500 FMUs": chain(500, 800_000)}
+        runs = {"an FMU and a controller process": loop(10**9), "500 FMUs": chain(500, 10**9)}
         for run, files in runs.items():
-            sides = [partial(nobody, server), *viewers.values()]
-            alone, *viewed = alternating([partial(seconds, server, files, v) for v in sides], 7)
-            for viewer, times in zip(viewers, viewed, strict=True):
-                yield Comparison(f"{run}, with {viewer}", times, "no viewer", alone, "s", most=1.1)
+            for viewer, view in viewers.items():
+                id_ = server.when(server.submit(files), lambda run: run["rows"])["id"]
+                sides = [partial(microseconds, server, id_, each) for each in (view, nobody)]
+                viewed, alone = alternating(sides, PAIRS)
+                server.clear()
+                measure = f"A step of {run}, with {viewer}"
+                yield Comparison(measure, viewed, "no viewer", alone, "µs", most=1.1)
 
         ids = [server.ended(server.submit(chain(2, steps)))["id"] for steps in (10**7, 10**4)]
         long, short = alternating([partial(opening, server, browser, id_) for id_ in ids], 5)

@@ -17,6 +17,7 @@ import pkgutil
 import re
 import runpy
 import shutil
+import sys
 import tomllib
 import zipfile
 from pathlib import Path
@@ -41,7 +42,7 @@ from tests.support.manual import (
 )
 from tests.support.namespaces import Machines
 
-FILES = ["tests/cosim/test_manual_commands.py"]
+FILES = ["tests/cosim/test_manual_commands.py", "tests/cosim/service/test_manual.py"]
 
 TESTED_ELSEWHERE = [
     (
@@ -161,6 +162,13 @@ def test_the_readmes_demo(write):
         printed = shell.run("make demo", prints="Report:", MAKEFLAGS="")
     reports = re.findall(r"Report: (\S+)", printed)
     assert [Path(report).is_file() for report in reports] == [True, True]
+
+
+def test_the_readmes_activation():
+    Path(".venv").symlink_to(sys.prefix)
+    with Shell("README.md") as shell:
+        then = "$VIRTUAL_ENV/bin/cosim --version"
+        shell.run("source .venv", then=then, prints=f"cosim {cosim.__version__}", VIRTUAL_ENV="")
 
 
 def test_the_readmes_first_steps():

@@ -72,23 +72,19 @@ def _summary(context: Context, entry: Entry, queue: list[int]) -> dict[str, Any]
 
 
 def _vitals(entry: Entry, pulse: Pulse, manifest: Manifest) -> dict[str, schema.Vitals]:
-    def health(name: str) -> schema.Health:
-        if entry.status == "failed" and manifest.error and manifest.error.component == name:
-            return "failed"
-        if entry.status not in ("running", "paused") or manifest.status != "running":
-            return "paused" if entry.status == "paused" else "ended"
-        return (
-            "slow" if name in pulse.waiting else "paused" if entry.status == "paused" else "running"
-        )
-
-    return {
-        name: schema.Vitals(
-            health=health(name),
-            busy=pulse.busy.get(name, 0.0),
-            waiting_seconds=pulse.waiting.get(name, 0.0),
-        )
-        for name in manifest.components
-    }
+    is_on = entry.status == "running" and manifest.status == "running"
+    usual: schema.Health = "running" if is_on else "paused" if entry.status == "paused" else "ended"
+    idle = schema.Vitals(health=usual, busy=0, waiting_seconds=0)
+    vitals = dict.fromkeys(manifest.components, idle)
+    for name in vitals.keys() & {*pulse.busy, *pulse.waiting}:
+        seconds = pulse.waiting.get(name, 0)
+        health = "slow" if seconds and usual != "ended" else usual
+        busy = pulse.busy.get(name, 0)
+        vitals[name] = schema.Vitals(health=health, busy=busy, waiting_seconds=seconds)
+    culprit = manifest.error.component if entry.status == "failed" and manifest.error else None
+    if culprit in vitals:
+        vitals[culprit] = vitals[culprit].model_copy(update={"health": "failed"})
+    return vitals
 
 
 def _of_manifest(manifest: Manifest) -> dict[str, Any]:

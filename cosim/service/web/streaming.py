@@ -17,7 +17,7 @@ from . import describing
 from .context import Context
 from .rows import chosen, listed, rows_of
 
-TICK_SECONDS, QUIET_SECONDS = 0.1, 15
+TICK_SECONDS, STATUS_SECONDS, QUIET_SECONDS = 0.1, 0.35, 15
 NUMBERS_AN_EVENT, PREVIEW_ROWS = 50_000, 200
 
 
@@ -30,7 +30,8 @@ class Follower:
         self._home = context.store.home(id_)
         self._manifest: Manifest | None = None
         self._stage: object = None
-        self._status = ""
+        self._entry: Entry | None = None
+        self._status, self._status_due = "", 0.0
         self.is_behind = self.is_over = False
 
     def news(self) -> bytes:
@@ -38,13 +39,19 @@ class Follower:
         entry = self._context.dispatcher.entry(self._id)
         if (stage := (entry.status, entry.starts)) != self._stage or not self._manifest:
             self._stage, self._manifest = stage, self._home.manifest()
-        status = describing.progress(self._context, entry, self._manifest).model_dump_json()
+        status = self._new_status(entry)
         rows = self._rows(entry, self._manifest) if self._manifest and self._mode != "none" else b""
         self.is_over = entry.status not in UNFINISHED and not self.is_behind
+        return rows + status + _event("end", b"{}") * self.is_over
+
+    def _new_status(self, entry: Entry) -> bytes:
+        # With hundreds of components it costs more than the rows do.
+        if entry == self._entry and time.monotonic() < self._status_due:
+            return b""
+        self._entry, self._status_due = entry, time.monotonic() + STATUS_SECONDS
+        status = describing.progress(self._context, entry, self._manifest).model_dump_json()
         is_new, self._status = status != self._status, status
-        return (
-            rows + _event("status", status.encode()) * is_new + _event("end", b"{}") * self.is_over
-        )
+        return _event("status", status.encode()) * is_new
 
     def _rows(self, entry: Entry, manifest: Manifest) -> bytes:
         result = rows_of(self._home, manifest)
@@ -64,9 +71,9 @@ class Follower:
         self.is_behind = self._next < count
         rows = slice(first, self._next, every)
         told = {"first": first, "every": every, "next": self._next}
-        time = listed(result._typed("time", rows))
+        times = listed(result._typed("time", rows))
         signals = {name: listed(result._typed(name, rows)) for name in names}
-        return _event("rows", msgspec.json.encode(told | {"time": time, "signals": signals}))
+        return _event("rows", msgspec.json.encode(told | {"time": times, "signals": signals}))
 
 
 async def events(context: Context, follower: Follower, first: bytes) -> AsyncIterator[bytes]:
