@@ -125,6 +125,18 @@ class RunFolder:
                 (self.path / name).unlink(missing_ok=True)
 
 
+def has_checkpoint(folder: Path, checkpoint: Path) -> bool:
+    return checkpoint.resolve().parent == (folder / CHECKPOINTS).resolve()
+
+
+def refuse_to_replace(folder: Path, checkpoint: Path) -> None:
+    if has_checkpoint(folder, checkpoint):
+        raise InputError(
+            f"This run would replace the checkpoint that it starts from. Choose another "
+            f"folder than {folder}, or go on there with cosim resume."
+        )
+
+
 def claim(folder: Path, summary: str, key: str, work: str) -> None:
     """Refuse, before any time is spent, to overwrite a report or summary that is another's.
 

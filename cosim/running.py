@@ -214,13 +214,9 @@ class Run:
             return checkpoints.find(Path(given)) if given else None
 
     def _take_folder(self, path: Path, files: list[str]) -> None:
-        origin = self._origin and self._origin.resolve()
-        is_own = origin is not None and origin.parent == (path / folder.CHECKPOINTS).resolve()
-        if is_own and not self._resuming:
-            raise InputError(
-                f"This run would replace the checkpoint that it starts from. Choose another "
-                f"folder than {path}, or go on there with cosim resume."
-            )
+        is_own = self._origin is not None and folder.has_checkpoint(path, self._origin)
+        if self._origin and not self._resuming:
+            folder.refuse_to_replace(path, self._origin)
         taken, kept = self._resuming or folder.RunFolder(path), []
         if self._resuming:
             earlier = read_manifest(path / folder.MANIFEST)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+OUTSIDE = "lies outside the upload. Add the file, and name it from there."
 _folders: ContextVar[list[Path] | None] = ContextVar("folders", default=None)
 
 

@@ -5,26 +5,23 @@ Every change of a run's status is made under one lock, and is in the ledger befo
 
 from __future__ import annotations
 
-import itertools
 import logging
 import shutil
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 
 from msgspec.structs import replace
-
-from orchestrator.outline import Knob
 
 from ..resuming import is_whole
 from .folders import Home
 from .ledger import MOVING, Entry, Outcome, now
 from .refusals import BAD_INPUT, CONFLICT, MISSING, TOO_MANY, RefusedError
 from .running import messages as say
-from .running.messages import Answer, Ended, Problem, Pulse, Task
-from .running.runners import Runner, Runners
+from .running.live import Live
+from .running.messages import Answer, Ended, Problem, Task
+from .running.runners import Runners
 from .settings import MOST_WAITING, Settings
 from .store import Store
 
@@ -36,27 +33,13 @@ UNFINISHED = ("queued", "running", "paused", "cancelling")
 log = logging.getLogger("cosim.service")
 
 
-class Live:
-    """A run that has a process."""
-
-    def __init__(self) -> None:
-        self.runner: Runner | None = None
-        self.knobs: list[Knob] = []
-        self.worker: str | None = None
-        self.pulse = Pulse()
-        self.has_begun = False
-        self.answers: dict[int, Future[Answer | None]] = {}
-        self.has_runner = threading.Event()
-        self.is_over = threading.Event()
-
-
 class Dispatcher:
     def __init__(self, settings: Settings, store: Store) -> None:
         self.live: dict[int, Live] = {}
         self.runners = Runners(most_idle=min(settings.jobs, 4) + 1)
         self._settings, self._store, self._ledger = settings, store, store.ledger
         self._lock = threading.RLock()
-        self._numbers = itertools.count(1)
+        self._unnoted: list[tuple[int, Live, Ended]] = []
         self._is_closing = False
 
     def start(self) -> None:
@@ -74,11 +57,11 @@ class Dispatcher:
             self._is_closing = True
             lives = list(self.live.values())
         for live in lives:
-            self._tell(live, say.Cancel())
+            live.tell(say.Cancel())
         deadline = time.monotonic() + PARTING_SECONDS
         for live in lives:
             if not live.is_over.wait(deadline - time.monotonic()):
-                self._kill(live)
+                live.kill()
         self.runners.close()
 
     def entry(self, id_: int) -> Entry:
@@ -88,16 +71,7 @@ class Dispatcher:
 
     def examine(self, home: Home, task: Task, *, loads: bool) -> Ended:
         order = say.Order("check" if loads else "vet", str(home.path), task, self._settings.nodes)
-        with self.runners.one() as runner:
-            deadline = time.monotonic() + CHECK_SECONDS
-            (watchdog := threading.Timer(CHECK_SECONDS, runner.kill)).start()
-            runner.send(order)
-            *_, ended = runner.messages()
-            watchdog.cancel()
-            watchdog.join()
-        assert isinstance(ended, Ended)
-        late = Problem(f"Reading it took longer than the limit of {CHECK_SECONDS:g} s.")
-        return replace(ended, problem=late) if time.monotonic() > deadline else ended
+        return self.runners.outcome(order, CHECK_SECONDS)
 
     def submit(self, home: Home, task: Task, files: list[str]) -> int:
         vetted = self.examine(home, task, loads=False)
@@ -109,37 +83,36 @@ class Dispatcher:
             id_ = self._ledger.add(vetted.facts["name"], task, files, vetted.facts.get("total"))
             home.path.rename(self._store.home(id_).path)
             self._ledger.update(id_, status="queued")
-            self._fill()
+        self.catch_up()
         return id_
 
     def pause(self, id_: int) -> None:
         with self._lock:
             self._require(id_, "paused", ("running", "paused"))
             self._ledger.update(id_, status="paused")
-            answer = self._ask(id_, say.Pause)
+            answer = live.ask(say.Pause) if (live := self.live.get(id_)) else None
         _awaited(answer)
 
     def resume(self, id_: int) -> None:
-        stopped = ("paused", "interrupted", "cancelled", "failed")
+        stopped, answer = ("paused", "interrupted", "cancelled", "failed"), None
         with self._lock:
             entry = self._require(id_, "resumed", ("queued", "running", *stopped))
-            if id_ in self.live:
+            if live := self.live.get(id_):
                 self._ledger.update(id_, status="running")
+                answer = live.ask(say.Resume)
             elif entry.status in stopped:
                 outcome = Outcome(pulse=entry.outcome.pulse)
                 self._ledger.update(id_, status="queued", ended=None, losses=0, outcome=outcome)
                 self._fill()
-                return
-            answer = self._ask(id_, say.Resume)
         _awaited(answer)
 
     def steer(self, id_: int, target: str, value: bool | float | str) -> Answer | None:
         """None if it has yet to be answered."""
         with self._lock:
             self._require(id_, "changed", ("running", "paused"))
-            if id_ not in self.live:
+            if not (live := self.live.get(id_)):
                 raise RefusedError(CONFLICT, f"Run {id_} has no process. Resume it first.")
-            asked = self._ask(id_, lambda number: say.Steer(number, target, value))
+            asked = live.ask(lambda number: say.Steer(number, target, value))
         answer = _awaited(asked)
         if answer is None and asked.done():
             raise RefusedError(CONFLICT, f"Run {id_} ended before it could be changed.")
@@ -148,28 +121,35 @@ class Dispatcher:
     def cancel(self, id_: int) -> None:
         """A second time, it does not wait for the results to be written."""
         with self._lock:
-            entry, live = (
-                self._require(id_, "cancelled", (*UNFINISHED, "cancelled")),
-                self.live.get(id_),
-            )
-            if live is None:
+            entry = self._require(id_, "cancelled", (*UNFINISHED, "cancelled"))
+            if not (live := self.live.get(id_)):
                 self._ledger.update(id_, status="cancelled", ended=entry.ended or now())
                 return
             self._ledger.update(id_, status="cancelling")
         if entry.status == "cancelling":
-            self._kill(live)
+            live.kill()
         else:
-            self._tell(live, say.Cancel())
+            live.tell(say.Cancel())
         live.is_over.wait(ANSWER_SECONDS)
 
     def delete(self, id_: int) -> None:
         with self._lock:
             self.entry(id_)
-            self._ledger.update(id_, status=MOVING)
+            # On a full disk, the files must go before anything can be noted.
+            with suppress(OSError):
+                self._ledger.update(id_, status=MOVING)
             live = self.live.get(id_)
         if live:
-            self._kill(live)
+            live.kill()
         self._remove(id_)
+
+    def catch_up(self) -> None:
+        """Note the runs that have ended, and start others. On a full disk, try again later."""
+        with self._lock, suppress(OSError):
+            while self._unnoted:
+                self._conclude(*self._unnoted[0])
+                del self.live[self._unnoted.pop(0)[0]]
+            self._fill()
 
     def _remove(self, id_: int) -> None:
         shutil.rmtree(self._store.home(id_).path, ignore_errors=True)
@@ -180,28 +160,6 @@ class Dispatcher:
             raise RefusedError(CONFLICT, f"Run {id_} is {entry.status}, and cannot be {done}.")
         return entry
 
-    def _ask(self, id_: int, request: Callable[[int], say.Request]) -> Future[Answer | None]:
-        answer = Future[Answer | None]()
-        if live := self.live.get(id_):
-            live.answers[number := next(self._numbers)] = answer
-            self._tell(live, request(number))
-        else:
-            answer.set_result(None)
-        return answer
-
-    def _tell(self, live: Live, message: say.ToRunner) -> None:
-        live.has_runner.wait()
-        with self._lock:
-            if live.runner:
-                live.runner.send(message)
-
-    def _kill(self, live: Live) -> None:
-        live.has_runner.wait()
-        with self._lock:
-            if live.runner:
-                live.runner.kill()
-        live.is_over.wait()
-
     def _fill(self) -> None:
         room = 0 if self._is_closing else self._settings.jobs - len(self.live)
         for entry in self._ledger.having(["queued"], max(room, 0)):
@@ -209,48 +167,20 @@ class Dispatcher:
             self._ledger.update(
                 entry.id, status="running", started=started, starts=entry.starts + 1
             )
-            self.live[entry.id] = live = Live()
-            live.pulse = entry.outcome.pulse
+            self.live[entry.id] = live = Live(entry.outcome.pulse)
             threading.Thread(target=self._attend, args=(entry, live), daemon=True).start()
 
     def _attend(self, entry: Entry, live: Live) -> None:
         settings, home = self._settings, self._store.home(entry.id)
-        try:
-            with self.runners.one() as live.runner:
-                live.runner.send(
-                    say.Order("run", str(home.path), entry.task, settings.nodes, settings.scheduler)
-                )
-                live.has_runner.set()
-                ended = self._follow(live.runner, live)
-                # From here on the runner may be another run's.
-                with self._lock:
-                    live.runner = None
-        except OSError as error:
-            ended = Ended("failed", Problem(f"The server cannot start a process ({error})."))
-        live.has_runner.set()
+        order = say.Order("run", str(home.path), entry.task, settings.nodes, settings.scheduler)
+        ended = live.follow(order, self.runners)
         with self._lock:
-            del self.live[entry.id]
-            for answer in live.answers.values():
-                answer.set_result(None)
-            try:
-                self._conclude(entry.id, live, ended)
-                self._fill()
-            finally:
-                live.is_over.set()
-
-    def _follow(self, runner: Runner, live: Live) -> Ended:
-        for message in runner.messages():
-            if isinstance(message, Pulse):
-                live.pulse = message
-            elif isinstance(message, say.Began):
-                live.knobs, live.worker, live.has_begun = message.knobs, message.worker, True
-            elif isinstance(message, Answer):
-                live.answers.pop(message.number).set_result(message)
-        assert isinstance(message, Ended)
-        return message
+            self._unnoted.append((entry.id, live, ended))
+            self.catch_up()
+        live.is_over.set()
 
     def _conclude(self, id_: int, live: Live, ended: Ended) -> None:
-        if not (entry := self._ledger.get(id_)):
+        if not (entry := self._ledger.get(id_)) or entry.status not in UNFINISHED:
             return
         pulse = replace(live.pulse, waiting={})
         outcome = Outcome(ended.problem, ended.passed, ended.facts, pulse, live.worker)
@@ -261,6 +191,8 @@ class Dispatcher:
             self._salvage(replace(entry, outcome=outcome), ended.problem)
         else:
             status = "cancelled" if is_cut_short else ended.status
+            # What keeps a run from going on, such as a node that is down, can be put right.
+            status = "failed" if status == "invalid" and pulse.done else status
             self._ledger.update(id_, status=status, ended=now(), outcome=outcome)
             log.info("Run %d is %s.", id_, status)
 
@@ -280,7 +212,7 @@ class Dispatcher:
         log.info("Run %d lost its process, and is %s.", entry.id, status)
 
 
-def _awaited(answer: Future[Answer | None]) -> Answer | None:
+def _awaited(answer: Future[Answer | None] | None) -> Answer | None:
     with suppress(TimeoutError):
-        return answer.result(ANSWER_SECONDS)
+        return answer.result(ANSWER_SECONDS) if answer else None
     return None

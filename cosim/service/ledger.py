@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import sqlite3
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -81,7 +83,7 @@ class Ledger:
             self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
             self._db.row_factory = sqlite3.Row
             self._prepare(path)
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             raise InputError(
                 f"{path} cannot be used ({error}). Restore it, or choose another --data."
             ) from None
@@ -89,15 +91,14 @@ class Ledger:
     def add(self, name: str, task: Task, files: list[str], total: int | None) -> int:
         columns = "status, name, task, files, total, submitted"
         values = MOVING, name, to_json(task), to_json(files), total, now()
-        with self._lock:
+        with self._using():
             added = self._db.execute(f"INSERT INTO runs ({columns}) VALUES (?,?,?,?,?,?)", values)
             return added.lastrowid or 0
 
     def update(self, id_: int, **values: str | int | Outcome | None) -> None:
         given = [to_json(v) if isinstance(v, Outcome) else v for v in values.values()]
-        self._ask(
-            f"UPDATE runs SET {', '.join(f'{n} = ?' for n in values)} WHERE id = ?", *given, id_
-        )
+        columns = ", ".join(f"{name} = ?" for name in values)
+        self._ask(f"UPDATE runs SET {columns} WHERE id = ?", *given, id_)
 
     def remove(self, id_: int) -> None:
         self._ask("DELETE FROM runs WHERE id = ?", id_)
@@ -115,9 +116,8 @@ class Ledger:
         return self._entries(f"{wanted} ORDER BY id DESC LIMIT ?4", MOVING, before, status, most)
 
     def queue(self) -> list[int]:
-        return [
-            row[0] for row in self._ask("SELECT id FROM runs WHERE status = 'queued' ORDER BY id")
-        ]
+        rows = self._ask("SELECT id FROM runs WHERE status = 'queued' ORDER BY id")
+        return [row[0] for row in rows]
 
     def close(self) -> None:
         with self._lock:
@@ -143,8 +143,17 @@ class Ledger:
             self._db.executescript(_SCHEMA)
 
     def _ask(self, query: str, *values: object) -> list[sqlite3.Row]:
-        with self._lock:
+        with self._using():
             return self._db.execute(query, values).fetchall()
+
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        """To its callers, a database that cannot be written is one more file that cannot."""
+        try:
+            with self._lock:
+                yield
+        except sqlite3.OperationalError as error:
+            raise OSError(errno.EIO, str(error)) from None
 
     def _entries(self, condition: str, *values: object) -> list[Entry]:
         rows = self._ask(f"SELECT * FROM runs WHERE {condition}", *values)

@@ -10,13 +10,14 @@ from typing import Any
 
 import msgspec
 
+from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import InputError
 from orchestrator.scenario.sweeps import with_texts
 from orchestrator.scenario.writer import to_toml
 
 from .. import folder
 from ..manifest import Manifest, read_manifest
-from ..provenance import changes_since
+from ..provenance import changes_since, data_hashes
 from ..report import write_report
 from ..result import Result
 from ..running import Run, RunError
@@ -54,10 +55,7 @@ class RemoteRun:
     def submit(self, in_process: bool, formats: Sequence[str]) -> None:
         self._results = [folder.RESULTS, *(f"results.{ending}" for ending in formats)]
         if os.path.lexists(self._out):
-            with folder.RunFolder(self._out) as held:
-                held.refuse_others(
-                    [folder.MANIFEST, folder.RECORDING, folder.REPORT, *self._results]
-                )
+            self._refuse_to_lose()
         limit = self._client.get("/service")["largest_upload"]
         if (size := sum(map(os.path.getsize, self._files))) > limit:
             raise InputError(
@@ -132,6 +130,19 @@ class RemoteRun:
             raise KeyboardInterrupt(problem["message"])
         with self._reader.pointing_at_keys():
             raise error_of(problem, InputError if status == "invalid" else RunError)
+
+    def _refuse_to_lose(self) -> None:
+        """What a local run would not replace, before any time is spent."""
+        if origin := self.scenario.checkpoint.from_:
+            folder.refuse_to_replace(self._out, checkpoints.find(Path(origin)))
+        with folder.RunFolder(self._out) as held:
+            files = [folder.MANIFEST, folder.RECORDING, folder.REPORT, *self._results]
+            if held.refuse_others(files):
+                # Its models' hashes are not known here, and are taken to be the same.
+                again = read_manifest(held.path / folder.MANIFEST)
+                again.scenario = msgspec.to_builtins(self.scenario)
+                again.data = data_hashes(self.scenario)
+                held.refuse_to_repeat(again)
 
     def _from_scenario(self, text: str) -> str:
         if text not in self._bundle.texts:

@@ -117,6 +117,7 @@ def _log_to_terminal() -> None:
 
 def _tidy(context: Context, stopping: threading.Event) -> None:
     while not stopping.wait(TIDY_SECONDS):
+        context.dispatcher.catch_up()
         context.dispatcher.runners.reap_orphans()
         with suppress(OSError):
             context.store.expire_uploads()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, blaming
-from ..fence import is_outside
+from ..fence import OUTSIDE, is_outside
 from .types import CSV_OPTIONS, MODEL_KINDS, SOURCE_KINDS, Source, with_rule_files
 from .validation import check_format, check_plain_data
 
@@ -67,7 +67,7 @@ def prepared(tables: Tables, folder: Path) -> Tables:
 def absolute_path(text: str, folder: Path) -> Path:
     path = Path(os.path.normpath(folder / os.path.expanduser(text.replace("\\", "/"))))
     if is_outside(path):
-        raise InputError(f"{text} lies outside the upload. Add the file, and name it from there.")
+        raise InputError(f"{text} {OUTSIDE}")
     return path
 
 

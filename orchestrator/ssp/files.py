@@ -15,7 +15,7 @@ from urllib.parse import unquote
 from .. import archive
 from ..cache import cached
 from ..errors import InputError, suggest
-from ..fence import admit, is_outside
+from ..fence import OUTSIDE, admit, is_outside
 from ..fmi.package import Package, digest_of, open_fmu
 from ..xml_file import LARGEST_FILE
 from .nodes import Node, read_root
@@ -88,10 +88,7 @@ def locate(reference: Reference, *folders: Location) -> Location:
                 "file under resources/, and name it there."
             )
         if is_outside(location.path):
-            raise reference.place.error(
-                f"The source {reference.uri} lies outside the upload. Add the file, and name it "
-                "from the .ssd."
-            )
+            raise reference.place.error(f"The source {reference.uri} {OUTSIDE}")
         if os.path.isfile(location.path):
             return location
     wanted = found[0].path

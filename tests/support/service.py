@@ -58,12 +58,21 @@ class Law(Controller):
 class Server:
     """Use it in a `with` block. Its data folder outlasts it."""
 
-    def __init__(self, data, *options, port=0, token=None, verify=True):
+    def __init__(self, data, *options, port=0, token=None, verify=True, before=()):
         self.data, self.log = Path(data).absolute(), Path(f"{data}.log").absolute()
         environment = {name: v for name, v in os.environ.items() if name != "COSIM_TOKEN"}
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
-                [COSIM, "serve", "--port", str(port), "--data", self.data, *map(str, options)],
+                [
+                    *before,
+                    COSIM,
+                    "serve",
+                    "--port",
+                    str(port),
+                    "--data",
+                    self.data,
+                    *map(str, options),
+                ],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -61,6 +61,7 @@ const isUnfinished = (run) => ["queued", "running", "paused", "cancelling"].incl
 /** The words for a run's state, and the class that colours them. */
 function standing(run) {
   if (run.passed === false) return [run.kind === "sweep" ? "Cases failed" : "Check failed", "failed"];
+  if (run.status === "running" && run.progress === 1) return ["Writing results", "running"];
   return [run.status[0].toUpperCase() + run.status.slice(1), run.status];
 }
 

@@ -47,7 +47,7 @@ async def ticket(context: Shared, path: Annotated[str, Body(embed=True, max_leng
 
 
 @router.post("/page/checks")
-async def check(context: Shared, submission: schema.Submission) -> Response:
+async def check(context: Shared, request: Request, submission: schema.Submission) -> Response:
     def checked() -> dict[str, Any]:
         found = submitting.check(context, submission).model_dump()
         parts = found["components"].items()
@@ -58,12 +58,16 @@ async def check(context: Shared, submission: schema.Submission) -> Response:
         )
         return found | {"wiring": wiring or ""}
 
-    return _json(await context.checking(checked))
+    return _json(await context.checking(checked, request))
 
 
 @router.get("/page/runs/{id}")
-async def view(context: Shared, id: RunId, start: Time = None, stop: Time = None) -> Response:
-    shown = await context.plotting(lambda: views.view(rows.result_of(context, id), start, stop))
+async def view(
+    context: Shared, request: Request, id: RunId, start: Time = None, stop: Time = None
+) -> Response:
+    shown = await context.plotting(
+        lambda: views.view(rows.result_of(context, id), start, stop), request
+    )
     knobs = live.knobs if (live := context.dispatcher.live.get(id)) else []
     return _json(shown | {"symbols": {knob.unit: unit_symbol(knob.unit) for knob in knobs}})
 

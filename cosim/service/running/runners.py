@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -43,8 +44,9 @@ class Runner:
 
     def send(self, message: ToRunner) -> None:
         # A late interrupt must not meet the next order, and a sweep lowers its priority for good.
-        is_sweep = isinstance(message, Order) and message.verb == "run" and _sweeps(message)
-        self.is_spent |= is_sweep or isinstance(message, Cancel)
+        if isinstance(message, Order):
+            self.is_spent |= message.verb == "run" and message.task.sweep is not None
+        self.is_spent |= isinstance(message, Cancel)
         with self._sending, suppress(OSError):
             channel.send(self._link, message)
 
@@ -71,10 +73,6 @@ class Runner:
         os.close(self._lifeline)
 
 
-def _sweeps(order: Order) -> bool:
-    return order.task.sweep is not None
-
-
 class Runners:
     def __init__(self, most_idle: int) -> None:
         self._most_idle = most_idle
@@ -96,6 +94,19 @@ class Runners:
                     self._discard(runner)
                 else:
                     self._idle.append(runner)
+
+    def outcome(self, order: Order, seconds: float) -> Ended:
+        """Of an order that nobody follows, and that may take so long at most."""
+        with self.one() as runner:
+            deadline = time.monotonic() + seconds
+            (watchdog := threading.Timer(seconds, runner.kill)).start()
+            runner.send(order)
+            *_, ended = runner.messages()
+            watchdog.cancel()
+            watchdog.join()
+        assert isinstance(ended, Ended)
+        late = Problem(f"Reading it took longer than the limit of {seconds:g} s.")
+        return Ended("invalid", late) if time.monotonic() > deadline else ended
 
     def reap_orphans(self) -> None:
         """Those of a killed runner come to this process, if only as a container's first."""

@@ -65,7 +65,10 @@ def _explained(request: Request, error: Exception) -> Response:
     elif isinstance(error, FileNotFoundError):
         status, problem = 404, Problem("The run's files are gone.")
     elif isinstance(error, OSError):
-        status, problem = NO_ROOM, Problem(f"The server cannot use its disk: {error.strerror}.")
+        status, problem = (
+            NO_ROOM,
+            Problem(f"The server cannot use its disk: {error.strerror}. Delete some runs."),
+        )
     message = problem.message.encode(errors="backslashreplace").decode()
     body = msgspec.json.encode(msgspec.structs.replace(problem, message=message))
     return Response(body, status, headers, "application/json")

@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Path, Request
+from starlette.requests import ClientDisconnect
 
 from ..dispatcher import Dispatcher
 from ..settings import Settings
@@ -24,8 +25,12 @@ class Lane:
     def __init__(self, width: int) -> None:
         self._limiter = CapacityLimiter(width)
 
-    async def __call__(self, work: Callable[[], T]) -> T:
-        return await to_thread.run_sync(work, limiter=self._limiter)
+    async def __call__(self, work: Callable[[], T], wanted_by: Request | None = None) -> T:
+        """A page that has moved on while its request waited no longer wants it."""
+        async with self._limiter:
+            if wanted_by is not None and await wanted_by.is_disconnected():
+                raise ClientDisconnect
+            return await to_thread.run_sync(work)
 
 
 @dataclass

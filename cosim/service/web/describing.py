@@ -10,9 +10,9 @@ import msgspec
 
 from ...manifest import Manifest
 from ...result import Result
-from ..dispatcher import Live
 from ..folders import relocated
 from ..ledger import Entry
+from ..running.live import Live
 from ..running.messages import Pulse
 from . import schema
 from .context import Context

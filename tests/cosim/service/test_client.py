@@ -71,6 +71,8 @@ def test_ctrl_c_cancels_the_run_and_it_can_be_resumed_here(server, loop):
         assert job.wait() == 130
     assert re.search(r"Interrupted at t = .* rows so far.* cosim resume runs/s", job.stderr)
     assert server.run(listed["id"])["status"] == "cancelled"
+    again = cosim_command("run", loop, "--from", "runs/s", "--server", server.link)
+    assert "would replace the checkpoint" in again.stderr
     resumed = cosim.resume("runs/s", {"master.real_time": 0})
     unbroken = cosim.run(loop, {"time.stop": 500, "changes": [change]})
     assert resumed._rows.tobytes() == unbroken._rows.tobytes()

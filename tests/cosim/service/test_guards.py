@@ -118,6 +118,8 @@ def test_a_file_stays_in_its_upload(server, name):
         'components.a.controller = "UP/law.py:Law"',
         'components.a = { controller = "fuzzy", parameters.rules = "OUT/s.toml" }',
         'components.a = { controller = "pid", inputs.setpoint.csv = "OUT/s.toml" }',
+        'components.a = { controller = "fuzzy", parameters.rules = "OUT/Lag.fmu" }',
+        'components.a = { fmu = "Lag.fmu", parameters.table.file = "UP/s.toml" }',
         'checkpoint.from = "OUT"',
         'cases.other.components.a.fmu = "OUT/Lag.fmu"',
         'sweep.vary.components.a.fmu = ["OUT/Lag.fmu"]',

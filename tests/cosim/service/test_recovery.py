@@ -144,3 +144,27 @@ def test_crashes_and_stalled_viewers_harm_no_other_run(server, loop):
         viewer.close()
     assert (run["status"], run["starts"]) == ("cancelled", 1)
     assert server.csv(bystander) == rows_of_a_local_run(loop, run)
+
+
+@pytest.mark.slow
+def test_a_full_disk_fails_its_run_and_deleting_that_lets_the_queue_go_on():
+    Path("small").mkdir()
+    small = [
+        "unshare",
+        "-Urm",
+        "sh",
+        "-c",
+        'mount -t tmpfs -o size=12m none small && exec "$@"',
+        "-",
+    ]
+    with Server("data", "--data", "small", "--jobs", 1, before=small) as server:
+        greedy = server.submit(overrides={"time.stop": 1e7, "components.loop.host": "local"})
+        modest = server.submit()
+        assert eventually(
+            lambda: server.http.post("/uploads", content=bytes(9999)).status_code == 507
+        )
+        assert server.run(greedy)["rows"] > 100_000
+        server.ask("DELETE", f"/runs/{greedy}", 204)
+        # It may have had its turn while there was no room.
+        assert server.ended(modest)["status"] in ("completed", "failed", "invalid")
+        assert server.ended(server.submit())["status"] == "completed"
