@@ -151,7 +151,9 @@ class Run:
         """Change a value from the next point on, and note that in the manifest's scenario."""
         with self.guard():
             change = Change(target=target, at=self.supervisor.steer(target, value), value=value)
-        self.manifest.scenario.setdefault("changes", []).append(msgspec.to_builtins(change))
+        earlier = self.manifest.scenario.get("changes", [])
+        kept = [c for c in earlier if c["target"] != target or c["at"] <= change.at]
+        self.manifest.scenario["changes"] = [*kept, msgspec.to_builtins(change)]
         self._write_manifest()
         return change
 

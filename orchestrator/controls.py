@@ -11,7 +11,7 @@ from .operations import CLOCK_SLOTS, Call
 from .planning.faults import Change
 from .planning.parts import Signal, as_number, within_limits
 from .planning.plan import Plan
-from .planning.steering import steered
+from .planning.steering import check_law, steered
 from .recording import Recorder
 from .scenario.types import Constant
 
@@ -67,13 +67,15 @@ class Controls:
         self._show()
 
     def steer(self, name: str, value: Constant) -> float:
-        """Make a change as the scenario would for the next point. Returns that point's time."""
+        """Make a change for the next point, in place of its later ones. Returns that time."""
         plan, point = self._plan, self._master.point + 1
         if point > plan.clock.steps:
             raise InputError("The run has reached its stop time.")
         change = steered(name, value, point, plan.parts, plan.wiring)
-        plan.steering.append(change)
-        self._to_steer.append(change)
+        check_law([*(made for made in plan.steering if made.point <= point), change], plan.parts)
+        for changes in (plan.steering, self._to_steer):
+            kept = (c for c in changes if c.signal != change.signal or c.point <= point)
+            changes[:] = sorted([*kept, change], key=lambda c: c.point)
         return plan.clock.time(point)
 
     @property

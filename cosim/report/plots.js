@@ -29,7 +29,8 @@ function linkedPlots(elements, given, onZoom = () => {}) {
     [...plots.values()].forEach((plot, i) => {
       const { data, layout } = figures[i];
       let traces = null;
-      plot.traces = () => (traces ??= data.map((t) => ({ ...t, x: numbers(t.x), y: numbers(t.y) })));
+      plot.traces = () =>
+        (traces ??= data.map((t) => ({ ...t, x: numbers(t.x), y: numbers(t.y) })));
       Object.assign(plot, { layout, isStale: true });
     });
   }
@@ -57,7 +58,10 @@ function linkedPlots(elements, given, onZoom = () => {}) {
   }
 
   function timeAxis({ layout }) {
-    return { ...layout.xaxis, ...(span ? { range: [...span], autorange: false } : { autorange: true }) };
+    return {
+      ...layout.xaxis,
+      ...(span ? { range: [...span], autorange: false } : { autorange: true }),
+    };
   }
 
   // Plots far from the screen catch up when they return, so a zoom is quick however many there are.

@@ -20,7 +20,7 @@ from .ledger import MOVING, Entry, Outcome, now
 from .refusals import BAD_INPUT, CONFLICT, MISSING, TOO_MANY, RefusedError
 from .running import messages as say
 from .running.live import Live
-from .running.messages import Answer, Ended, Problem, Task
+from .running.messages import Answer, Ended, Problem, Pulse, Task
 from .running.runners import Runners
 from .settings import MOST_WAITING, Settings
 from .store import Store
@@ -199,7 +199,12 @@ class Dispatcher:
     def _salvage(self, entry: Entry, cause: Problem | None) -> None:
         """Of a run that has lost its process."""
         home, outcome = self._store.home(entry.id), Outcome(pulse=entry.outcome.pulse)
-        manifest = home.manifest()
+        if (manifest := home.manifest()) and (reached := home.last_time()) is not None:
+            start, stop, step = (
+                manifest.scenario["time"].get(k, 0) for k in ("start", "stop", "step")
+            )
+            share, done = (reached - start) / (stop - start), round((reached - start) / step)
+            outcome = Outcome(pulse=Pulse(share, reached, done))
         is_done = manifest is not None and is_whole(home.result, manifest)
         can_go_on = entry.task.sweep is not None or home.has_checkpoint
         if is_done or (can_go_on and entry.status != "cancelling" and entry.losses < MOST_LOSSES):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
+import struct
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from orchestrator.checkpoints.files import listed
 from orchestrator.errors import InputError
+from orchestrator.recording import read_recording
 from orchestrator.scenario.sweeps import with_texts
 
-from ..folder import CHECKPOINTS, MANIFEST
+from ..folder import CHECKPOINTS, MANIFEST, RECORDING
 from ..manifest import Manifest, read_manifest
 
 UPLOAD, RESULT, CONSOLE = "upload", "result", "console.log"
@@ -36,6 +38,15 @@ class Home(NamedTuple):
         try:
             return read_manifest(self.result / MANIFEST)
         except InputError:
+            return None
+
+    def last_time(self) -> float | None:
+        try:
+            found = read_recording(path := self.result / RECORDING)
+            with path.open("rb") as file:
+                file.seek(found.offset + (found.rows - 1) * 8 * (len(found.columns) + 1))
+                return float(struct.unpack("<d", file.read(8))[0]) if found.rows else None
+        except (InputError, OSError):
             return None
 
     def files(self, under: str = "") -> dict[str, os.stat_result]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -128,8 +129,13 @@ class RemoteRun:
             return self.result
         if status == "cancelled":
             raise KeyboardInterrupt(problem["message"])
+        error = error_of(problem, InputError if status == "invalid" else RunError)
+        for path in re.findall(r"No such file or directory: '(.+)'", f"{error}\n{error.trace}")[:1]:
+            if os.path.isfile(self._root / path):
+                unsent = "That file was not sent to the server. Name it in the class's data_files."
+                error.trace = f"{error.trace}\n{unsent}".strip()
         with self._reader.pointing_at_keys():
-            raise error_of(problem, InputError if status == "invalid" else RunError)
+            raise error
 
     def _refuse_to_lose(self) -> None:
         """What a local run would not replace, before any time is spent."""

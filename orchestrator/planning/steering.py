@@ -6,10 +6,15 @@ from the scenario give the same numbers.
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from math import isfinite
 
+from msgspec.structs import replace
+
+from controllers.laws import CONTROLLERS
+
 from ..errors import InputError, Key
+from ..hosts.instance import ControllerSpec
 from ..operations import Cycle, Lookup, Operation, Solve, Wave
 from ..outline import Knob
 from ..scenario.types import Constant
@@ -30,6 +35,25 @@ def steered(
     variable = parts.variable(signal)
     number = as_number(value, variable, wiring.texts, key)
     return Change(signal, within_limits(number, variable, key), point)
+
+
+def check_law(changes: Sequence[Change], parts: Parts) -> None:
+    """Refuse the last change if a bundled law would not have started with it and the others.
+
+    A user's law is not asked, since its `setup` may open a port or take minutes.
+    """
+    part = parts[changes[-1].signal.component]
+    spec = part.model.spec
+    is_parameter = parts.variable(changes[-1].signal).causality == "parameter"
+    if is_parameter and isinstance(spec, ControllerSpec) and part.component.model in CONTROLLERS:
+        from ..hosts.controller import ControllerInstance
+
+        tuned = set(part.signals("parameter"))
+        given = {signal.variable: value for signal, value, _ in changes if signal in tuned}
+        try:
+            ControllerInstance(replace(spec, parameters=spec.parameters | given)).close()
+        except InputError as error:
+            raise InputError(error.message.rpartition("cannot be set up: ")[2]) from None
 
 
 def knobs(parts: Parts, wiring: Wiring) -> list[Knob]:

@@ -85,6 +85,20 @@ def test_a_steered_run_repeats_and_resumes_bit_for_bit(master):
     assert_same(cosim.resume("broken"), live)
 
 
+def test_a_live_change_replaces_later_ones_and_a_bundled_law_refuses_a_bad_one():
+    law = Component(controller="pid", parameters={"output_max": 9}, inputs={"setpoint": 1})
+    later = [Change(target="law.setpoint", at=3, value=7), Change(target="law.kp", at=3, value=2)]
+    with Run(scenario(4, 1, {"law": law}, changes=later)) as run:
+        run.start("live")
+        run.steer("law.setpoint", 4)
+        with pytest.raises(cosim.InputError, match=r"^output_min must be below output_max"):
+            run.steer("law.output_min", 10)
+        run.advance(run.steps)
+        live = run.finish()
+    assert [*live["law.output"]] == [1, 4, 4, 8, 8]
+    assert_same(cosim.run("live"), live)
+
+
 @pytest.mark.sampled
 @pytest.mark.parametrize(
     ("change", "words"),

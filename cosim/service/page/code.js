@@ -2,7 +2,8 @@
 
 /** A plain text area over a coloured copy of its text, which also shows the mistake. */
 class CodeField {
-  static TOKENS = /(?<comment>#.*)|(?<string>"(?:[^"\\]|\\.)*"|'[^']*')|(?<table>^\s*\[[^=,#]*\](?=\s*(?:#|$)))|(?<number>(?<![\w.-])-?\d[\d_]*(?:\.\d+)?(?:e[-+]?\d+)?\b|\b(?:true|false|inf)\b)/g;
+  static TOKENS =
+    /(?<comment>#.*)|(?<string>"(?:[^"\\]|\\.)*"|'[^']*')|(?<table>^\s*\[[^=,#]*\](?=\s*(?:#|$)))|(?<number>(?<![\w.-])-?\d[\d_]*(?:\.\d+)?(?:e[-+]?\d+)?\b|\b(?:true|false|inf)\b)/g;
 
   #lines = h("div.lines", { "aria-hidden": "true" });
   #texts = [];
@@ -14,7 +15,12 @@ class CodeField {
       this.#colour();
       onEdit(this.area.value);
     };
-    this.area = h("textarea", { spellcheck: "false", autocapitalize: "off", autocomplete: "off", oninput });
+    this.area = h("textarea", {
+      spellcheck: "false",
+      autocapitalize: "off",
+      autocomplete: "off",
+      oninput,
+    });
     this.element = h("div.code", {}, h("div.layers", {}, this.#lines, this.area));
   }
 
@@ -53,7 +59,10 @@ class CodeField {
     for (let i = head; i < old.length - tail; i++) this.#lines.children[head].remove();
     const next = this.#lines.children[head] ?? null;
     for (const text of texts.slice(head, texts.length - tail)) {
-      this.#lines.insertBefore(h("div", {}, this.#isColoured ? CodeField.#pieces(text) : text), next);
+      this.#lines.insertBefore(
+        h("div", {}, this.#isColoured ? CodeField.#pieces(text) : text),
+        next,
+      );
     }
     this.#texts = texts;
   }

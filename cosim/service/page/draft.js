@@ -6,11 +6,19 @@
  */
 class Draft {
   static SKIPPED = /(^|\/)(\.[^/]*|__pycache__|node_modules)(\/|$)/;
+  static RESULTS = /^(results\.|recording\.|report\.html|logs\/|checkpoints\/|console\.log)/;
   static EDITABLE = /\.(toml|py|fis|csv|txt|ss[dvm])$/i;
   static LARGEST_TEXT = 200_000;
   static current = null;
 
-  constructor({ source, files, overrides = {}, sweep = null, in_process = false, isEdited = false }) {
+  constructor({
+    source,
+    files,
+    overrides = {},
+    sweep = null,
+    in_process = false,
+    isEdited = false,
+  }) {
     Object.assign(this, { source, files, overrides, sweep, in_process, isEdited });
   }
 
@@ -19,12 +27,12 @@ class Draft {
     if (saved?.format === 1) Draft.current = new Draft(saved);
   }
 
-  /** In place of the present one, unless that has edits which the user would keep. */
-  static async open(draft, { replaces = false } = {}) {
+  /** In place of the present one, unless the user would keep that. `replacing` is a passing view's signal. */
+  static async open(draft, { replacing = null } = {}) {
     const question = ["Discard your draft?", "It has edits that have not been run.", "Discard"];
     if (!Draft.current?.isEdited || (await confirmed(...question))) (Draft.current = draft).save();
-    if (replaces) location.replace("#/edit");
-    else location.hash = "#/edit";
+    if (!replacing) location.hash = "#/edit";
+    else if (!replacing.aborted) location.replace("#/edit");
   }
 
   static async ofStudy(study, signal) {
@@ -32,8 +40,9 @@ class Draft {
   }
 
   static async ofRun(id, signal) {
-    const { submission } = await server.get(`${API}/runs/${id}`, signal);
-    const settings = { overrides: submission.overrides, sweep: submission.sweep, in_process: submission.in_process };
+    const { submission, changes } = await server.get(`${API}/runs/${id}`, signal);
+    const overrides = { ...submission.overrides, ...(changes.length && { changes }) };
+    const settings = { overrides, sweep: submission.sweep, in_process: submission.in_process };
     if (!(submission.source in submission.files)) {
       return Object.assign(await Draft.ofStudy(submission.source, signal), settings);
     }
@@ -43,7 +52,9 @@ class Draft {
       if (name === path || !(name in submission.files)) continue;
       files[name] = { size, kept: submission.files[name] };
       if (Draft.isEditable(name, size)) {
-        files[name].text = await Draft.textOf(await server.fetch(filePath(id, path), { signal }));
+        const text = await Draft.textOf(await server.fetch(filePath(id, path), { signal }));
+        // If the text is all that there is to the file, it outlasts that run.
+        files[name] = new Blob([text]).size === size ? { text } : { ...files[name], text };
       }
     }
     return new Draft({ ...settings, source: submission.source, files }).withScenario();
@@ -53,11 +64,16 @@ class Draft {
     const [folder] = given[0]?.[0].match(/^[^/]*\//) ?? [""];
     const isOneFolder = given.every(([path]) => path.startsWith(folder));
     const draft = new Draft({ source: null, files: {} });
-    await draft.add(given.map(([path, file]) => [isOneFolder ? path.slice(folder.length) : path, file]));
-    if (!(draft.source = draft.runnable[0])) {
+    const files = given.map(([path, file]) => [
+      isOneFolder ? path.slice(folder.length) : path,
+      file,
+    ]);
+    const isArchive = files.some(([path]) => path === "run.json");
+    await draft.add(files.filter(([path]) => !(isArchive && Draft.RESULTS.test(path))));
+    if (!(draft.source = isArchive ? "run.json" : draft.runnable[0])) {
       throw new Error("Nothing there can be run. Add a .toml, .ssp, .ssd or .fmu.");
     }
-    return draft.withScenario();
+    return draft.withScenario(isArchive ? folder.slice(0, -1) : "");
   }
 
   static isEditable(name, size) {
@@ -79,21 +95,42 @@ class Draft {
   get runnable() {
     const texts = Object.values(this.files).map((file) => file.text ?? "");
     const rank = (name) => {
-      const kind = [".toml", ".ssp", ".ssd", ".fmu"].findIndex((end) => name.toLowerCase().endsWith(end));
+      const kind = [".toml", ".ssp", ".ssd", ".fmu"].findIndex((end) =>
+        name.toLowerCase().endsWith(end),
+      );
       const isNamed = texts.some((text) => text.includes(`"${name}"`));
-      const isScenario = kind || /\b(components|extends)\b/.test(this.files[name].text ?? "extends");
-      return kind < 0 ? NaN : 10 * kind + 50 * !isScenario + 4 * isNamed + 2 * name.includes("/") + (name !== "scenario.toml");
+      const isScenario =
+        kind || /\b(components|extends)\b/.test(this.files[name].text ?? "extends");
+      return kind < 0
+        ? NaN
+        : 10 * kind +
+            50 * !isScenario +
+            4 * isNamed +
+            2 * name.includes("/") +
+            (name !== "scenario.toml");
     };
-    return Object.keys(this.files).filter((name) => rank(name) >= 0).sort((a, b) => rank(a) - rank(b));
+    return Object.keys(this.files)
+      .filter((name) => rank(name) >= 0)
+      .sort((a, b) => rank(a) - rank(b));
   }
 
-  /** A model alone gets a scenario that extends it, so that there is something to edit. */
-  withScenario() {
+  /** A model or a run's archive gets a scenario that extends it, so that there is something to edit. */
+  withScenario(given = "") {
     if (/\.toml$/i.test(this.source) || "scenario.toml" in this.files) return this;
-    const name = this.source.split("/").pop().replace(/\.\w+$/, "");
+    const name =
+      given ||
+      this.source
+        .split("/")
+        .pop()
+        .replace(/\.\w+$/, "");
     const text = [
-      "format = 1", `name = ${JSON.stringify(name)}`, `extends = ${JSON.stringify(this.source)}`, "",
-      "# It runs the model's own experiment. What you add here changes that:", "# time.stop = 10", "",
+      "format = 1",
+      `name = ${JSON.stringify(name)}`,
+      `extends = ${JSON.stringify(this.source)}`,
+      "",
+      "# It runs as that file says. What you add here changes it:",
+      "# time.stop = 10",
+      "",
     ].join("\n");
     this.files = { "scenario.toml": { text }, ...this.files };
     this.source = "scenario.toml";
@@ -106,11 +143,15 @@ class Draft {
     const size = files.reduce((sum, [, file]) => sum + file.size, 0);
     if (size > largest_upload || files.length > 2000) {
       const limit = `2,000 files of ${byteSize(largest_upload)} in all`;
-      throw new Error(`These are ${counted(files.length, "file")} of ${byteSize(size)}. The limit is ${limit}.`);
+      throw new Error(
+        `These are ${counted(files.length, "file")} of ${byteSize(size)}. The limit is ${limit}.`,
+      );
     }
     for (const [name, body] of files) {
       toast(`Uploading ${name} (${byteSize(body.size)})…`);
-      const { sha256 } = await (await server.fetch(`${API}/uploads`, { method: "POST", body })).json();
+      const { sha256 } = await (
+        await server.fetch(`${API}/uploads`, { method: "POST", body })
+      ).json();
       const text = Draft.isEditable(name, body.size) ? await Draft.textOf(body) : undefined;
       this.files[name] = { size: body.size, kept: { sha256 }, text };
     }
@@ -132,8 +173,17 @@ class Draft {
   }
 
   submission({ isSweep = false } = {}) {
-    const files = Object.entries(this.files).map(([name, { kept, text }]) => [name, kept ?? { text }]);
+    const files = Object.entries(this.files).map(([name, { kept, text }]) => [
+      name,
+      kept ?? { text },
+    ]);
     const { source, overrides, in_process } = this;
-    return { source, overrides, in_process, files: Object.fromEntries(files), sweep: isSweep ? (this.sweep ?? {}) : null };
+    return {
+      source,
+      overrides,
+      in_process,
+      files: Object.fromEntries(files),
+      sweep: isSweep ? (this.sweep ?? {}) : null,
+    };
   }
 }

@@ -7,7 +7,8 @@ function h(tag, attributes = {}, ...children) {
   element.classList.add(...classes.filter(Boolean));
   for (const [key, value] of Object.entries(attributes)) {
     if (key.startsWith("on")) element.addEventListener(key.slice(2), value);
-    else if (value !== false && value != null) element.setAttribute(key, value === true ? "" : value);
+    else if (value !== false && value != null)
+      element.setAttribute(key, value === true ? "" : value);
   }
   return fill(element, ...children);
 }
@@ -41,7 +42,9 @@ const figure = (value, digits = 6) =>
 function duration(seconds) {
   if (seconds < 90) return `${figure(seconds, 2)} s`;
   if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172800 ? `${figure(seconds / 3600, 2)} h` : `${Math.round(seconds / 86400)} days`;
+  return seconds < 172800
+    ? `${figure(seconds / 3600, 2)} h`
+    : `${Math.round(seconds / 86400)} days`;
 }
 
 function byteSize(bytes) {
@@ -60,7 +63,8 @@ const isUnfinished = (run) => ["queued", "running", "paused", "cancelling"].incl
 
 /** The words for a run's state, and the class that colours them. */
 function standing(run) {
-  if (run.passed === false) return [run.kind === "sweep" ? "Cases failed" : "Check failed", "failed"];
+  if (run.passed === false)
+    return [run.kind === "sweep" ? "Cases failed" : "Check failed", "failed"];
   if (run.status === "running" && run.progress === 1) return ["Writing results", "running"];
   return [run.status[0].toUpperCase() + run.status.slice(1), run.status];
 }
@@ -71,7 +75,9 @@ function badge(run) {
 }
 
 function button(label, onclick, attributes = {}) {
-  return h("button", { type: "button", onclick, ...attributes }, label);
+  // The second half of a double click would undo or repeat the first.
+  const once = (event) => event.detail > 1 || onclick(event);
+  return h("button", { type: "button", onclick: once, ...attributes }, label);
 }
 
 function section(title, ...children) {
@@ -79,8 +85,21 @@ function section(title, ...children) {
 }
 
 function table(headings, rows) {
-  const head = h("thead", {}, h("tr", {}, headings.map((c) => (c.tagName ? c : h("th", {}, c)))));
-  const line = (cells) => h("tr", {}, cells.map((c) => (c?.tagName === "TD" ? c : h("td", {}, c))));
+  const head = h(
+    "thead",
+    {},
+    h(
+      "tr",
+      {},
+      headings.map((c) => (c.tagName ? c : h("th", {}, c))),
+    ),
+  );
+  const line = (cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((c) => (c?.tagName === "TD" ? c : h("td", {}, c))),
+    );
   return h("div.scroll", {}, h("table", {}, head, h("tbody", {}, rows.map(line))));
 }
 
@@ -95,7 +114,12 @@ function skeleton(...heights) {
 
 function problemBanner(title, { message, trace }, tone = "failed", ...actions) {
   const said = [h("b", {}, title), h("p.message", {}, message), trace && h("pre", {}, trace)];
-  return h(`div.banner.${tone}`, { role: "alert" }, said, actions.some(Boolean) && h("p.buttons", {}, actions));
+  return h(
+    `div.banner.${tone}`,
+    { role: "alert" },
+    said,
+    actions.some(Boolean) && h("p.buttons", {}, actions),
+  );
 }
 
 function warningsBanner(warnings) {
@@ -122,8 +146,12 @@ function told(action) {
 
 function confirmed(question, words, verb) {
   return new Promise((resolve) => {
-    const answer = (label, value, attributes) => button(label, () => dialog.close(value), attributes);
-    const answers = [answer("Keep", "", { autofocus: true }), answer(verb, "yes", { class: "danger" })];
+    const answer = (label, value, attributes) =>
+      button(label, () => dialog.close(value), attributes);
+    const answers = [
+      answer("Keep it", "", { autofocus: true }),
+      answer(verb, "yes", { class: "danger" }),
+    ];
     const onclose = () => (dialog.remove(), resolve(dialog.returnValue === "yes"));
     const said = [h("h2", {}, question), h("p", {}, words), h("p.buttons", {}, answers)];
     const dialog = h("dialog", { onclose, "aria-label": question }, said);

@@ -21,7 +21,12 @@ class Gallery {
   }
 
   get query() {
-    return this.window ? [["start", this.window[0]], ["stop", this.window[1]]] : [];
+    return this.window
+      ? [
+          ["start", this.window[0]],
+          ["stop", this.window[1]],
+        ]
+      : [];
   }
 
   get signals() {
@@ -38,15 +43,28 @@ class Gallery {
     }
     const figures = panels.map(({ title, description, kind, traces }) => {
       const label = `Plot of ${traces.join(", ")}`;
-      const plot = h(`div.plot.${kind}.${traces.length > 4 ? "crowded" : ""}`, { role: "img", "aria-label": label });
+      const plot = h(`div.plot.${kind}.${traces.length > 4 ? "crowded" : ""}`, {
+        role: "img",
+        "aria-label": label,
+      });
       return h("figure", {}, h("figcaption", {}, h("b", {}, title), description), plot);
     });
     this.#plots?.close();
     this.panels = panels;
-    fill(this.main, figures.filter((_, i) => panels[i].is_main));
-    fill(this.others, figures.filter((_, i) => !panels[i].is_main));
+    fill(
+      this.main,
+      figures.filter((_, i) => panels[i].is_main),
+    );
+    fill(
+      this.others,
+      figures.filter((_, i) => !panels[i].is_main),
+    );
     this.main.classList.toggle("paired", this.main.children.length > 3);
-    this.#plots = linkedPlots(figures.map((f) => f.lastChild), plots, (span) => this.#zoomed(span));
+    this.#plots = linkedPlots(
+      figures.map((f) => f.lastChild),
+      plots,
+      (span) => this.#zoomed(span),
+    );
   }
 
   /** Takes a `rows` event of the stream. */
@@ -72,7 +90,11 @@ class Gallery {
         const values = (rows) => rows.signals[source] ?? rows.time.map(() => source);
         const more = pending.flatMap(values).map((value) => Number(value ?? NaN));
         const trace = traces[k];
-        Object.assign(trace, { x: joined(trace.x, times), y: joined(trace.y, more), mode: "lines" });
+        Object.assign(trace, {
+          x: joined(trace.x, times),
+          y: joined(trace.y, more),
+          mode: "lines",
+        });
       });
     });
 

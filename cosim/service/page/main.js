@@ -3,7 +3,7 @@
 
 const opening = (load) => async (view, signal, name) => {
   fill(view, skeleton(34, 420));
-  await Draft.open(await load(name, signal), { replaces: true });
+  await Draft.open(await load(name, signal), { replacing: signal });
 };
 const ROUTES = [
   [/^#\/runs\/(\d+)$/, (view, signal, id) => runView(view, signal, Number(id))],
@@ -34,12 +34,14 @@ async function route() {
   if (!server.token) return askForToken();
   if (!session) runList.keepFresh((session = new AbortController()).signal).catch(() => {});
   visit.abort();
+  document.querySelector("dialog[open]")?.close();
   const { signal } = (visit = new AbortController());
   const [view, hash] = [byId("view"), location.hash];
   const [pattern, show] = ROUTES.find(([candidate]) => candidate.test(hash));
   document.body.dataset.view = hash === "#/runs" ? "list" : "main";
   byId("to-draft").hidden = !Draft.current;
-  for (const link of document.querySelectorAll("#bar nav a")) link.ariaCurrent = link.hash === (hash || "#/") ? "page" : null;
+  for (const link of document.querySelectorAll("#bar nav a"))
+    link.ariaCurrent = link.hash === (hash || "#/") ? "page" : null;
   runList.current = Number(/^#\/runs\/(\d+)$/.exec(hash)?.[1]);
   runList.paint();
   offered = {};
@@ -57,18 +59,34 @@ async function route() {
 function showFailure(error, signal) {
   if (signal.aborted) return;
   const isGone = error.status === 404;
-  const cure = isGone ? h("a.button", { href: "#/" }, "Start a new run") : button("Try again", route);
-  fill(byId("view"), notice(isGone ? "It is not here" : "This could not be loaded", error.message, cure));
+  const cure = isGone
+    ? h("a.button", { href: "#/" }, "Start a new run")
+    : button("Try again", route);
+  fill(
+    byId("view"),
+    notice(isGone ? "It is not here" : "This could not be loaded", error.message, cure),
+  );
   if (!(error instanceof Refusal)) console.error(error);
 }
 
 function askForToken() {
   if (document.body.dataset.view === "locked" && !server.token) return;
   const wasRefused = Boolean(server.token);
-  const field = h("input", { type: "password", "aria-label": "Token", placeholder: "Token", required: true, autocomplete: "off" });
+  const field = h("input", {
+    type: "password",
+    "aria-label": "Token",
+    placeholder: "Token",
+    required: true,
+    autocomplete: "off",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
-    server.token = decodeURIComponent(field.value.trim().replace(/^.*#token=/, "").replace(/%(?![\da-f]{2})/gi, "%25"));
+    server.token = decodeURIComponent(
+      field.value
+        .trim()
+        .replace(/^.*#token=/, "")
+        .replace(/%(?![\da-f]{2})/gi, "%25"),
+    );
     route();
   };
   server.token = "";
@@ -76,12 +94,23 @@ function askForToken() {
   session = void session?.abort();
   document.body.dataset.view = "locked";
   byId("offline").hidden = true;
-  fill(byId("view"), h("form.empty.lock", { onsubmit },
-    h("h1", {}, "This server needs its token"),
-    h("p", {}, "Open the link that ", h("code", {}, "cosim serve"), " printed, or paste it here."),
-    wasRefused && h("p.complaint", { role: "alert" }, "The server did not accept that token."),
-    h("p.buttons", {}, field, h("button.primary", {}, "Open")),
-  ));
+  fill(
+    byId("view"),
+    h(
+      "form.empty.lock",
+      { onsubmit },
+      h("h1", {}, "This server needs its token"),
+      h(
+        "p",
+        {},
+        "Open the link that ",
+        h("code", {}, "cosim serve"),
+        " printed, or paste it here.",
+      ),
+      wasRefused && h("p.complaint", { role: "alert" }, "The server did not accept that token."),
+      h("p.buttons", {}, field, h("button.primary", {}, "Open")),
+    ),
+  );
   field.focus();
 }
 
@@ -103,7 +132,8 @@ function onKey(event) {
 }
 
 function closeMenus(event) {
-  for (const menu of document.querySelectorAll(".menu[open]")) if (!menu.contains(event?.target ?? null)) menu.open = false;
+  for (const menu of document.querySelectorAll(".menu[open]"))
+    if (!menu.contains(event?.target ?? null)) menu.open = false;
 }
 
 function onDrag(event) {
@@ -111,7 +141,8 @@ function onDrag(event) {
   event.preventDefault();
   document.body.classList.toggle("dropping", event.type === "dragover");
   const take = offered.take ?? (async (files) => Draft.open(await Draft.ofFiles(files)));
-  if (event.type === "drop" && session) told(async () => take(await droppedFiles(event.dataTransfer)))();
+  if (event.type === "drop" && session)
+    told(async () => take(await droppedFiles(event.dataTransfer)))();
 }
 
 server.onLockedOut = askForToken;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -35,15 +36,13 @@ def compared(
         for name, column in result._columns.items()
         if column.kind != "string" and len(result._rows)
     }
-    leading = {
-        c.name: p
-        for r in reversed([*results.values()])
-        for p in leading_panels(r)
-        for c in p.columns
-    }
+    leads = [{c.name: p for p in leading_panels(r) for c in p.columns} for r in results.values()]
+    leading = dict(ChainMap(*leads))
     if not names:
-        shared = [name for name in leading if all(name in r for r in results.values())]
-        names = shared or [*leading]
+        shared = [
+            name for lead in leads for name in lead if all(name in r for r in results.values())
+        ]
+        names = shared or [name for lead in leads for name in [*lead][:2]]
     names = [name for name in dict.fromkeys(names) if name in plottable][:MOST_SIGNALS]
     panels = [Panel([plottable[name]], name) for name in names]
     return {

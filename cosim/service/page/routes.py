@@ -51,8 +51,10 @@ async def check(context: Shared, request: Request, submission: schema.Submission
     def checked() -> dict[str, Any]:
         found = submitting.check(context, submission).model_dump()
         parts = found["components"].items()
+        # These processes are gone, so they are only counted.
+        pids = {pid: n for n, pid in enumerate(sorted({p["pid"] for _, p in parts}), start=1)}
         wiring = parts and report.wiring_html(
-            {name: Placed(**placed, sha256="") for name, placed in parts},
+            {name: Placed(**p | {"pid": pids[p["pid"]], "sha256": ""}) for name, p in parts},
             [Connection(**connection) for connection in found["connections"]],
             [Column(**signal) for signal in found["signals"]],
         )

@@ -4,14 +4,23 @@ async function runView(view, signal, id) {
   const address = `${API}/runs/${id}`;
   const [heading, actions, facts, banners, absence, findings, scores, components, changes, wiring] =
     ["div.heading", "div.options", "dl.facts", ...Array(7).fill("div")].map((tag) => h(tag));
-  const [description, note, progress] = [h("p.description"), h("p.note"), h("progress", { max: 1, "aria-label": "Progress" })];
+  const [description, note, progress] = [
+    h("p.description"),
+    h("p.note"),
+    h("progress", { max: 1, "aria-label": "Progress" }),
+  ];
   const gallery = new Gallery(reload, signal);
   const knobs = new Knobs(id, reload);
   const logs = logsSection(id, signal);
   const hint = h("span.hint", {}, "Drag to zoom. Double-click to see all.");
   const response = section(["Response", hint], gallery.main, note);
   const others = section("Other signals", gallery.others);
-  const side = h("div.side", {}, knobs.element, components, changes);
+  const asleep = h(
+    "p.note",
+    {},
+    "Its processes went with the last server. Resume it to change values.",
+  );
+  const side = h("div.side", {}, knobs.element, asleep, components, changes);
   let run = null;
   let cycle = new AbortController();
   let wake = () => {};
@@ -21,17 +30,38 @@ async function runView(view, signal, id) {
     wake();
   }
 
-  const ask = (verb) => told(async () => {
-    await server.post(`${address}/${verb}`);
-    reload();
-    runList.refresh();
-  });
+  const ask = (verb) =>
+    told(async () => {
+      await server.post(`${address}/${verb}`);
+      reload();
+      runList.refresh();
+    });
+  async function cancel() {
+    const isCostly =
+      run.kind === "run" &&
+      !run.has_checkpoint &&
+      run.started &&
+      Date.now() - new Date(run.started) > 60_000;
+    const question = [
+      `Cancel run ${id}?`,
+      "It keeps its rows, but has no checkpoint to go on from.",
+      "Cancel the run",
+    ];
+    if (!isCostly || (await confirmed(...question))) await ask("cancel")();
+  }
   const repeat = told(async () => {
     location.hash = `#/runs/${(await server.post(`${address}/repeat`)).id}`;
     runList.refresh();
   });
   const remove = told(async () => {
-    if (!(await confirmed(`Delete run ${id}?`, "Its results and files go too, for everybody.", "Delete"))) return;
+    if (
+      !(await confirmed(
+        `Delete run ${id}?`,
+        "Its results and files go too, for everybody.",
+        "Delete",
+      ))
+    )
+      return;
     await server.fetch(address, { method: "DELETE" });
     runList.chosen.delete(id);
     location.hash = "#/";
@@ -40,45 +70,96 @@ async function runView(view, signal, id) {
 
   function buttons() {
     const is = (...statuses) => statuses.includes(run.status);
-    const act = (label, action, role, more) => button(label, action, { "data-role": role, ...more });
-    const fetching = (label, path, ...rest) => button(label, told(({ target }) => {
-      target.closest("details")?.removeAttribute("open");
-      return server.download(`${address}/${path}`, ...rest);
-    }));
-    const hasResults = run.kind === "sweep" ? run.done > 0 && is("completed", "cancelled") : run.rows > 0;
-    const results = run.kind === "sweep"
-      ? [["CSV", "csv"], ["Parquet", "parquet"]].map(([name, end]) => fetching(`Summary as ${name}`, `files/result/summary.${end}`))
-      : [["CSV", "csv"], ["Parquet", "parquet"], ["MAT", "mat"]].map(([name, format]) => fetching(`Results as ${name}`, "results", { format }));
+    const act = (label, action, role, more) =>
+      button(label, action, { "data-role": role, ...more });
+    const fetching = (label, path, ...rest) =>
+      button(
+        label,
+        told(({ target }) => {
+          target.closest("details")?.removeAttribute("open");
+          return server.download(`${address}/${path}`, ...rest);
+        }),
+      );
+    const hasResults =
+      run.kind === "sweep" ? run.done > 0 && is("completed", "cancelled") : run.rows > 0;
+    const results =
+      run.kind === "sweep"
+        ? [
+            ["CSV", "csv"],
+            ["Parquet", "parquet"],
+          ].map(([name, end]) => fetching(`Summary as ${name}`, `files/result/summary.${end}`))
+        : [
+            ["CSV", "csv"],
+            ["Parquet", "parquet"],
+            ["MAT", "mat"],
+          ].map(([name, format]) => fetching(`Results as ${name}`, "results", { format }));
     return [
       is("running") && act("Pause", ask("pause"), "pace"),
       is("paused") && act("Resume", ask("resume"), "pace", { class: "primary" }),
-      is("interrupted", "cancelled", "failed") && (run.has_checkpoint || run.kind === "sweep") && act("Resume", ask("resume"), "pace"),
-      is("queued", "running", "paused") && act("Cancel", ask("cancel"), "cancel"),
-      is("cancelling") && act("Kill it", ask("cancel"), "cancel", { title: "Do not wait for its results to be written" }),
-      hasResults && is("completed", "failed", "cancelled") && fetching("Report", "files/result/report.html", {}, { isPage: true }),
-      h("details.menu", {}, h("summary.button", { "data-role": "more" }, "More"), h("div", {},
-        h("a", { href: `#/runs/${id}/edit` }, "Edit a copy"),
-        button(run.changes.length ? "Repeat with its changes" : "Repeat", repeat),
-        hasResults && results,
-        fetching("Everything as ZIP", "archive"),
-        button("Delete…", remove, { class: "danger" }),
-      )),
+      is("interrupted", "cancelled", "failed") &&
+        (run.has_checkpoint || run.kind === "sweep") &&
+        act("Resume", ask("resume"), "pace"),
+      is("queued", "running", "paused") && act("Cancel", cancel, "cancel"),
+      is("cancelling") &&
+        act("Kill it", ask("cancel"), "cancel", {
+          title: "Do not wait for its results to be written",
+        }),
+      hasResults &&
+        is("completed", "failed", "cancelled") &&
+        fetching("Report", "files/result/report.html", {}, { isPage: true }),
+      h(
+        "details.menu",
+        {},
+        h("summary.button", { "data-role": "more" }, "More"),
+        h(
+          "div",
+          {},
+          h("a", { href: `#/runs/${id}/edit` }, "Edit a copy"),
+          button(run.changes.length ? "Repeat with its changes" : "Repeat", repeat),
+          hasResults && results,
+          fetching("Everything as ZIP", "archive"),
+          button("Delete…", remove, { class: "danger" }),
+        ),
+      ),
     ];
   }
 
   function paintRun() {
     const [words] = standing(run);
     document.title = `${isUnfinished(run) ? `${Math.floor(100 * run.progress)} % · ` : ""}${run.name} · cosim`;
-    paint(heading, words, () => [h("h1", {}, run.name || "Run"), h("span.id", {}, `#${id}`), badge(run)]);
-    paint(actions, [run.status, run.rows > 0, run.changes.length > 0], buttons);
+    paint(heading, words, () => [
+      h("h1", {}, run.name || "Run"),
+      h("span.id", {}, `#${id}`),
+      badge(run),
+    ]);
+    paint(actions, [run.status, run.rows > 0, run.changes.length > 0, run.has_checkpoint], buttons);
     paint(description, run.description, () => run.description);
-    paint(facts, [run.time, run.done, run.ended, run.starts, run.span, run.worker], () => runFacts(run));
-    paint(banners, [run.status, run.problem, run.warnings], () => [runProblem(run), warningsBanner(run.warnings)]);
-    paint(absence, [run.status, run.ahead, gallery.panels.length], () => !gallery.panels.length && runAbsence(run));
+    paint(facts, [run.time, run.done, run.ended, run.starts, run.span, run.worker], () =>
+      runFacts(run),
+    );
+    paint(banners, [run.status, run.problem, run.warnings, run.has_checkpoint], () => [
+      runProblem(run, repeat),
+      warningsBanner(run.warnings),
+    ]);
+    paint(
+      absence,
+      [run.status, run.ahead, gallery.panels.length],
+      () => !gallery.panels.length && runAbsence(run),
+    );
     paint(findings, run.findings, () => findingsSection(run));
     paint(components, [run.components, run.vitals], () => componentsSection(run));
     paint(changes, run.changes, () => changesSection(run));
-    Object.assign(progress, { value: run.progress, hidden: !isUnfinished(run), className: run.status });
+    Object.assign(progress, {
+      value: run.progress,
+      hidden: !isUnfinished(run),
+      className: run.status,
+    });
+    asleep.hidden = !(
+      run.status === "paused" &&
+      run.starts &&
+      !run.knobs.length &&
+      run.has_checkpoint
+    );
     response.hidden = !gallery.panels.length;
     others.hidden = !gallery.others.children.length;
     side.hidden = !Object.keys(run.components).length;
@@ -92,19 +173,33 @@ async function runView(view, signal, id) {
     const fresh = await server.get(address, own);
     if (!run) {
       run = fresh;
-      fill(view,
-        h("div.head", {}, heading, actions), description, facts, progress, banners, findings, scores,
-        h("div.stage", {}, side, h("div.centre", {}, absence, response)), wiring, others, logs.element,
+      fill(
+        view,
+        h("div.head", {}, heading, actions),
+        description,
+        facts,
+        progress,
+        banners,
+        findings,
+        scores,
+        h("div.stage", {}, side, h("div.centre", {}, absence, response)),
+        wiring,
+        others,
+        logs.element,
       );
       paintRun();
     }
-    const shown = fresh.span && (await server.get(`page/runs/${id}?${new URLSearchParams(gallery.query)}`, own));
+    const shown =
+      fresh.span &&
+      (await server.get(`page/runs/${id}?${new URLSearchParams(gallery.query)}`, own));
     run = fresh;
     if (shown) {
       gallery.show(shown);
       paintMarkup(scores, shown.scores);
       paintMarkup(wiring, shown.wiring);
-      const leftOut = shown.left_out > 0 && ` ${counted(shown.left_out, "signal")} would not fit, and are only in the results.`;
+      const leftOut =
+        shown.left_out > 0 &&
+        ` ${counted(shown.left_out, "signal")} would not fit, and are only in the results.`;
       fill(note, shown.note && `${shown.note} Zoom in for more.`, leftOut);
     }
     knobs.show(run.knobs, shown?.symbols);
@@ -117,7 +212,11 @@ async function runView(view, signal, id) {
   async function watch(loaded, own) {
     const began = Date.now();
     const signals = gallery.signals.map((name) => ["signal", name]);
-    const query = new URLSearchParams([["after", loaded], ["rows", signals.length ? "preview" : "none"], ...signals]);
+    const query = new URLSearchParams([
+      ["after", loaded],
+      ["rows", signals.length ? "preview" : "none"],
+      ...signals,
+    ]);
     for await (const [name, data] of server.events(`${address}/stream?${query}`, own)) {
       const age = Date.now() - began;
       if (name === "rows") {
@@ -125,10 +224,11 @@ async function runView(view, signal, id) {
         knobs.follow(data);
         // Signals that were at rest may have begun to move. Long runs are read ever more rarely.
         if (age > 2000 && (data.next > 2 * loaded || (age > 6000 && data.next < 100_000))) return;
-      } else if (name === "status" && data.status === run.status) {
+      } else if (name === "status" && data.status === run.status && data.steered === run.steered) {
         Object.assign(run, data);
         paintRun();
-        if (!loaded && run.kind === "run" && run.time !== null && run.status === "running") return sleep(200, own);
+        if (!loaded && run.kind === "run" && run.time !== null && run.status === "running")
+          return sleep(200, own);
       } else {
         return;
       }
@@ -155,7 +255,7 @@ async function runView(view, signal, id) {
   /** Somebody else may resume it or delete it. */
   async function rest() {
     runList.refresh();
-    for (const own = cycle.signal; !own.aborted; ) {
+    for (const own = cycle.signal; !own.aborted;) {
       await Promise.race([sleep(1000, signal), new Promise((resolve) => (wake = resolve))]);
       const listed = runList.runs?.find((other) => other.id === id);
       if (listed ? listed.starts > run.starts : runList.runs?.length < runList.limit) return;
@@ -163,11 +263,17 @@ async function runView(view, signal, id) {
   }
 
   fill(view, skeleton(34, 20, 240, 240));
-  document.addEventListener("visibilitychange", () => document.hidden && isUnfinished(run ?? {}) && reload(), { signal });
+  document.addEventListener(
+    "visibilitychange",
+    () => document.hidden && isUnfinished(run ?? {}) && reload(),
+    { signal },
+  );
   follow().catch((error) => showFailure(error, signal));
   return {
     keys: {
-      p: () => ["running", "paused"].includes(run?.status) && ask(run.status === "running" ? "pause" : "resume")(),
+      p: () =>
+        ["running", "paused"].includes(run?.status) &&
+        ask(run.status === "running" ? "pause" : "resume")(),
       s: () => knobs.focus(),
       e: () => (location.hash = `#/runs/${id}/edit`),
       x: () => runList.toggle(id),

@@ -53,7 +53,7 @@ const server = {
     const { body } = await this.fetch(path, { signal });
     const reader = body.pipeThrough(new TextDecoderStream()).getReader();
     try {
-      for (let rest = "", piece; !(piece = await reader.read()).done; ) {
+      for (let rest = "", piece; !(piece = await reader.read()).done;) {
         const blocks = (rest + piece.value).split("\n\n");
         rest = blocks.pop();
         for (const block of blocks) {
@@ -62,7 +62,9 @@ const server = {
         }
       }
     } catch (error) {
-      throw error instanceof TypeError ? new Refusal(0, { message: "The stream broke off." }) : error;
+      throw error instanceof TypeError
+        ? new Refusal(0, { message: "The stream broke off." })
+        : error;
     } finally {
       reader.cancel().catch(() => {});
     }
@@ -76,7 +78,8 @@ const server = {
   },
 };
 
-const filePath = (id, name) => `${API}/runs/${id}/files/${name.split("/").map(encodeURIComponent).join("/")}`;
+const filePath = (id, name) =>
+  `${API}/runs/${id}/files/${name.split("/").map(encodeURIComponent).join("/")}`;
 
 /** A hidden tab asks for nothing, since a browser has only six connections to a server. */
 function visible() {

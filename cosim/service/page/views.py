@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from orchestrator.outline import Column
 
@@ -29,6 +30,7 @@ def view(result: Result, start: float | None, stop: float | None) -> dict[str, A
     figures = [charts.single(panel) for panel in (*main, *others)]
     marks = [_mark(change.at) for change in result.scenario.changes[-MOST_MARKS:]]
     for figure in figures:
+        _calm(figure)
         figure["layout"]["shapes"] = [m for m in marks if m["x0"] <= result._rows[-1, 0]]
     return {
         "rows": len(result._rows),
@@ -57,6 +59,17 @@ def described(panel: Panel, *, is_main: bool = True) -> dict[str, Any]:
         "is_main": is_main,
         "traces": traces,
     }
+
+
+def _calm(figure: Json) -> None:
+    """Keep the rounding errors of a plant at rest from filling its plot."""
+    values = np.concatenate([trace["y"] for trace in figure["data"]])
+    if len(values) and np.isfinite(values).all():
+        reach = 1e-4 * abs(level := float(values[0]))
+        if 0 < np.ptp(values) < reach / 100:
+            figure["layout"]["yaxis"]["autorangeoptions"] = {
+                "include": [level - reach, level + reach]
+            }
 
 
 def _mark(time: float) -> Json:

@@ -77,6 +77,7 @@ class Pulse(Message, frozen=True):
     done: int = 0
     """Steps, or cases."""
     missed_deadlines: int = 0
+    steered: int = 0
     busy: dict[str, float] = {}
     """The share of the last seconds that the master spent waiting for each component."""
     waiting: dict[str, float] = {}

@@ -89,6 +89,7 @@ class _Steered:
     def __init__(self, running: Run, line: Line) -> None:
         self._run, self._supervisor = running, running.supervisor
         self._desk = _Desk(line, self._steer)
+        self._count = 0
         self._seen = deque[str | None](maxlen=LOOKS)
         with running.guard():
             line.say(Began(self._supervisor.knobs()))
@@ -118,9 +119,12 @@ class _Steered:
 
     def _steer(self, request: Steer) -> Answer:
         try:
-            return Answer(request.number, self._run.steer(request.target, request.value))
+            change = self._run.steer(request.target, request.value)
         except InputError as error:
             return Answer(request.number, problem=Problem(str(error)))
+        self._count += 1
+        self._desk.pulse(self.pulse, now=True)
+        return Answer(request.number, change)
 
     def _now(self) -> str:
         clock = self._supervisor.clock
@@ -134,6 +138,7 @@ class _Steered:
             time=supervisor.clock.time(point),
             done=point,
             missed_deadlines=supervisor.lateness[0],
+            steered=self._count,
             busy={n: count / len(self._seen) for n, count in Counter(self._seen).items() if n},
             waiting={name: seconds} if name and seconds >= LONG_CALL_SECONDS else {},
         )

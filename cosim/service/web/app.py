@@ -61,7 +61,9 @@ def _explained(request: Request, error: Exception) -> Response:
     elif isinstance(error, RequestValidationError):
         problem = Problem(_mistake(error))
     elif isinstance(error, HTTPException):
-        status, problem, headers = error.status_code, Problem(error.detail), error.headers
+        is_unread = isinstance(error.__cause__, UnicodeError | RecursionError)
+        words = "The body is not UTF-8, or nests too deeply." if is_unread else error.detail
+        status, problem, headers = error.status_code, Problem(words), error.headers
     elif isinstance(error, FileNotFoundError):
         status, problem = 404, Problem("The run's files are gone.")
     elif isinstance(error, OSError):
@@ -83,6 +85,8 @@ def _mistake(error: RequestValidationError) -> str:
         return "The body must be a JSON object, sent with Content-Type: application/json."
     if place[1] == "files" and len(place) > 3:
         return f"files.{place[2]}: Give an object with exactly one of text, sha256 and run."
+    if place[1] == "value" and len(place) > 2:
+        return "value: Give a finite number, true or false, or a text of up to 4,096 characters."
     if first["type"] == "extra_forbidden":
         known = [*schema.Submission.model_fields, *schema.Setting.model_fields]
         return f"{place[1]}: Unknown key. {suggest(place[1], known)}"

@@ -67,6 +67,7 @@ def _summary(context: Context, entry: Entry, queue: list[int]) -> dict[str, Any]
         "done": pulse.done,
         "time": pulse.time,
         "missed_deadlines": pulse.missed_deadlines,
+        "steered": pulse.steered,
         "worker": (context.dispatcher.live.get(entry.id) or outcome).worker,
     }
 

@@ -204,6 +204,8 @@ class Summary(Told):
     """Of a sweep's cases."""
     time: float | None
     missed_deadlines: int
+    steered: int
+    """How many changes it has taken since it last got a process."""
     worker: str | None
     """The Dask worker that has it."""
 

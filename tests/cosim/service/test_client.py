@@ -96,6 +96,14 @@ def test_it_starts_from_a_checkpoint_whose_rules_have_another_path(server, write
 
 
 @slow
+def test_a_file_that_stayed_behind_is_named_as_that(server, write):
+    for name, text in {**law("return float(open('u.txt').read())"), "u.txt": "1"}.items():
+        write(name, text)
+    done = cosim_command("run", "s.toml", "--server", server.link)
+    assert (done.returncode, "not sent to the server" in done.stderr) == (3, True)
+
+
+@slow
 def test_it_outlasts_a_restart_of_the_server(loop):
     pace = "--stop", 30, "--real-time", 10, "--set", "checkpoint.period=1"
     with Server("data") as first, Job("run", loop, *pace, "--server", first.link) as job:

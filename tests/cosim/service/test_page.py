@@ -1,7 +1,9 @@
 """The page in a real Chromium. With SCREENSHOTS naming a folder, each state is saved there."""
 
+import io
 import os
 import re
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -93,13 +95,18 @@ def test_a_study_is_started_watched_steered_and_cancelled_from_the_keyboard(page
     expect(page.locator(".components li")).to_contain_text([re.compile("Running.* · pid")] * 2)
     page.keyboard.press("s")
     page.keyboard.press("Control+a")
+    page.keyboard.type("9")
+    page.keyboard.press("Escape")
+    page.keyboard.press("s")
+    page.keyboard.press("Control+a")
     page.keyboard.type("93,5\n")
     assert eventually(lambda: abs(latest()[1] - 93.5) < 0.2)
     assert latest("loop.setpoint")[1] == 93.5
     look(page, "steered")
     page.keyboard.press("Tab")
-    page.keyboard.press("ArrowRight")
-    expect(page.locator(".changes tbody tr")).to_have_count(2)
+    for _ in range(8):
+        page.keyboard.press("ArrowRight")
+    expect(page.locator(".changes tbody tr").first).to_contain_text("94.3")
 
     page.keyboard.press("p")
     expect(page.locator(".heading .badge")).to_have_text("Paused")
@@ -107,7 +114,8 @@ def test_a_study_is_started_watched_steered_and_cancelled_from_the_keyboard(page
     expect(page.locator(".heading .badge")).to_have_text("Cancelled")
     [run] = server.ask("GET", "/runs")
     result = cosim.load(server.folder(run["id"]))
-    assert [change.value for change in result.scenario.changes] == [93.5, 93.6]
+    values = [change.value for change in result.scenario.changes]
+    assert (values[0], values[-1], values) == (93.5, 94.3, sorted(values))
     whole = [result.time.tolist(), result["heater.top_brine_temperature"].tolist()]
     assert eventually(lambda: latest() == [values[-1] for values in whole])
     look(page, "cancelled")
@@ -239,6 +247,33 @@ def test_a_sweep_a_queue_and_a_deleted_run_have_their_pages(page, server):
     look(page, "missing")
     visit(page, server, "#/runs")
     look(page, "list")
+
+
+@pytest.mark.slow
+def test_a_copy_and_an_archive_of_a_steered_run_keep_its_changes(page, server):
+    id_ = server.submit(overrides=ENDLESS)
+    server.when(id_, lambda run: run["rows"])
+    server.act(id_, "pause")
+    visit(page, server, f"#/runs/{id_}")
+    field = page.get_by_role("textbox", name="loop.setpoint")
+    expect(field).to_have_value("1")
+    change = server.act(id_, "changes", 201, target="loop.setpoint", value=2.5)
+    expect(field).to_have_value("2.5")
+    zipfile.ZipFile(io.BytesIO(server.http.get(f"/runs/{id_}/archive").content)).extractall()
+    page.keyboard.press("e")
+    expect(page.get_by_text("1 change by hand")).to_be_visible()
+    page.get_by_label("The run's name").fill("Second try")
+    look(page, "copy")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator(".heading h1")).to_have_text("Second try")
+    server.clear()
+    page.keyboard.press("n")
+    page.locator("input[webkitdirectory]").set_input_files(f"run-{id_}")
+    expect(page.get_by_text("Ready to run")).to_be_visible()
+    press(page, "Run")
+    expect(page.locator(".changes td")).to_have_text(
+        [f"{change['at']:g} s", "loop.setpoint", "2.5"]
+    )
 
 
 @pytest.mark.slow

@@ -47,6 +47,7 @@ def test_after_kill_9_nothing_is_lost_and_each_run_goes_its_way(loop):
         assert (server.ended(queued)["starts"], server.csv(queued)) == (1, server.csv(finished))
         lost = server.run(unsaved)
         assert (lost["status"], lost["starts"]) == ("interrupted", 1)
+        assert lost["time"] == (lost["rows"] - 1) / 10
         assert server.csv(unsaved) == rows_of_a_local_run(loop, lost)
         assert [server.run(paused)[key] for key in ("status", "rows")] == ["paused", held["rows"]]
         server.act(paused, "resume")
