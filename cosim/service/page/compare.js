@@ -31,8 +31,8 @@ async function compareView(view, signal, listed) {
         h(
           "div.stage.wide",
           {},
-          h("div.side", {}, metrics),
           h("div.centre", {}, section("Signals", chips, absence, gallery.main)),
+          h("div.side", {}, metrics),
         ),
         differences,
       );
@@ -108,11 +108,7 @@ function metricsSection(metrics, headings) {
 
 function differencesSection(differences, headings) {
   const row = ([key, values]) => [
-    h(
-      "code",
-      {},
-      key.split(/(?<=\.)/).map((part) => [part, h("wbr")]),
-    ),
+    h("code", {}, wrappable(key)),
     ...values.map((value) => h("code", {}, value || "–")),
   ];
   return section(

@@ -39,6 +39,9 @@ const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : 
 const figure = (value, digits = 6) =>
   typeof value === "number" ? String(Number(value.toPrecision(digits))) : String(value ?? "–");
 
+/** A long name, which may wrap after its dots and underscores. */
+const wrappable = (name) => name.split(/(?<=[._])/).flatMap((part) => [part, h("wbr")]);
+
 function duration(seconds) {
   if (seconds < 90) return `${figure(seconds, 2)} s`;
   if (seconds < 5400) return `${Math.round(seconds / 60)} min`;

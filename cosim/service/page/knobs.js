@@ -142,7 +142,7 @@ class Knobs {
     const label = h(
       "label",
       { title: knob.description },
-      h("span", {}, name),
+      h("span", {}, wrappable(name)),
       field,
       h("span.unit", {}, this.symbols[knob.unit] ?? knob.unit),
     );

@@ -109,7 +109,7 @@ function componentsSection({ components, vitals }) {
 function changesSection({ changes, span }) {
   const row = ({ at, target, value }) => [
     h("td.whole", {}, `${figure(at, 10)} ${span.unit}`),
-    target,
+    wrappable(target),
     h("td.number", {}, figure(value)),
   ];
   return (
