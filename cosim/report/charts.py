@@ -188,6 +188,8 @@ def base_layout() -> Json:
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "margin": {"l": 72, "r": 14, "t": 30, "b": 40},
+        # Plotly's own would put 3,888.5 between 3888 and 3889.
+        "separators": ".\N{NARROW NO-BREAK SPACE}",
         "showlegend": True,
         "hovermode": "x unified",
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "bordercolor": "#b9c1cb"},

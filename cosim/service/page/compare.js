@@ -109,7 +109,7 @@ function metricsSection(metrics, headings) {
 function differencesSection(differences, headings) {
   const row = ([key, values]) => [
     h("code", {}, wrappable(key)),
-    ...values.map((value) => h("code", {}, value || "–")),
+    ...values.map((value) => h("code", {}, wrappable(value || "–"))),
   ];
   return section(
     "What differs",

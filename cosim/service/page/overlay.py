@@ -39,9 +39,8 @@ def compared(
     leads = [{c.name: p for p in leading_panels(r) for c in p.columns} for r in results.values()]
     leading = dict(ChainMap(*leads))
     if not names:
-        shared = [
-            name for lead in leads for name in lead if all(name in r for r in results.values())
-        ]
+        shared = [name for name in leads[0] if len(_counterparts(results, name)) == len(results)]
+        shared += [n for lead in leads for n in lead if all(n in r for r in results.values())]
         names = shared or [name for lead in leads for name in [*lead][:2]]
     names = [name for name in dict.fromkeys(names) if name in plottable][:MOST_SIGNALS]
     panels = [Panel([plottable[name]], name) for name in names]
@@ -57,6 +56,18 @@ def compared(
     }
 
 
+def _counterparts(results: Results, name: str) -> dict[int, str]:
+    """In each run, that signal, or else the one that a metric of the same name judges."""
+    metrics = {id_: result.scenario.metrics for id_, result in results.items()}
+    judges = [label for own in metrics.values() for label in own if own[label].signal == name]
+    found = {}
+    for id_, own in metrics.items():
+        signals = [name, *(own[label].signal for label in judges if label in own)]
+        if recorded := [signal for signal in signals if signal in results[id_]]:
+            found[id_] = recorded[0]
+    return found
+
+
 def _figures(
     results: Results,
     names: Sequence[str],
@@ -67,15 +78,17 @@ def _figures(
     """Time has the first run's unit."""
     unit = next(iter(results.values())).scenario.time.unit
     drawn: dict[str, list[Json]] = {name: [] for name in names}
+    signals = {name: _counterparts(results, name) for name in names}
     for (id_, result), colour in zip(results.items(), COLOURS, strict=False):
         scale = SECONDS[result.scenario.time.unit] / SECONDS[unit]
         first, last = (None if time is None else time / scale for time in (start, stop))
-        panels = {name: _panel(result, name, leading) for name in names if name in result}
+        panels = {n: _panel(result, signals[n][id_], leading) for n in names if id_ in signals[n]}
         charts = Charts(between(result, first, last, margin=1), [*panels.values()], POINTS)
         for name, panel in panels.items():
             drawn[name].append(figure := charts.single(panel))
             figure["layout"]["xaxis"]["title"]["text"] = f"Time ({unit})"
-            for trace, role in zip(figure["data"], ("", " reference"), strict=False):
+            own = "" if panel.title == name else f" {figure['data'][0]['name']}"
+            for trace, role in zip(figure["data"], (own, " reference"), strict=False):
                 trace["line"]["color"], trace["name"] = colour, f"#{id_}{role}"
                 trace["x"] = trace["x"] * scale if scale != 1 else trace["x"]
     return [_merged(drawn[name]) for name in names]

@@ -182,6 +182,12 @@ def test_two_runs_are_overlaid_with_their_metrics_and_differences(page, server):
     )
     look(page, "compared")
 
+    other = server.submit({"s.toml": LOOP.replace("tank", "vat"), "Lag.fmu": Path(LAG.build())})
+    server.ended(other)
+    visit(page, server, f"#/compare/{ids[0]},{other}")
+    expect(page.locator(".legendtext").nth(1)).to_have_text(f"#{other} vat.x")
+    assert traces(page)[f"#{other} vat.x"][1] == cosim.load(server.folder(other))["vat.x"].tolist()
+
 
 def test_names_errors_and_logs_stay_text(page, server):
     markup = "<img src=x onerror=alert(1)>"
