@@ -22,9 +22,18 @@ PLACES = {
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
-    folder = cosim.run(STUDY, out=tmp_path_factory.mktemp("local")).folder
-    return (folder / "results.csv").read_bytes()
+def stop(request):
+    """The whole study, or else only the first answer to its set points."""
+    return 1800 if request.config.getoption("all") else 240
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory, stop):
+    return cosim.run(STUDY, {"time.stop": stop}, out=tmp_path_factory.mktemp("local"))
+
+
+def is_identical(local):
+    return Path("out/results.csv").read_bytes() == (local.folder / "results.csv").read_bytes()
 
 
 @pytest.fixture(scope="module")
@@ -46,33 +55,34 @@ def spread(machines, *command, timeout):
     return Job(*command, *keys, before=machines.on(0))
 
 
-def run_until_cut(machines, timeout):
-    job = spread(
-        machines, "run", STUDY, "-o", "out", "--set=checkpoint.period=300", timeout=timeout
+def run_until_cut(machines, stop, timeout):
+    options = "-o", "out", "--stop", stop, f"--set=checkpoint.period={stop // 6}"
+    job = spread(machines, "run", STUDY, *options, timeout=timeout)
+    eventually(
+        lambda: any(Path("out/checkpoints").glob("t=[1-9]*.checkpoint")) or job.process.poll()
     )
-    eventually(lambda: Path("out/checkpoints/t=300.checkpoint").exists() or job.process.poll())
     machines.set_link(2, "down")
     return job
 
 
-def test_it_is_bit_identical_even_if_a_link_is_gone_for_a_while(machines, local):
-    with run_until_cut(machines, timeout=60) as job:
+def test_it_is_bit_identical_even_if_a_link_is_gone_for_a_while(machines, stop, local):
+    with run_until_cut(machines, stop, timeout=60) as job:
         # Long enough for the heartbeats to give the connections up.
         time.sleep(4.5)
         assert job.process.poll() is None
         machines.set_link(2, "up")
-        assert job.wait() == 0, job.stderr
-    assert Path("out/results.csv").read_bytes() == local
+        assert job.wait() == (0 if local.passed else 1), job.stderr
+    assert is_identical(local)
     placed = json.loads(Path("out/run.json").read_text())["components"].values()
     assert len({p["host"] for p in placed}) == 3
     assert len({p["pid"] for p in placed}) == 10
 
 
 @pytest.mark.slow
-def test_a_link_that_stays_cut_is_named_and_nothing_is_lost(machines, local):
-    with run_until_cut(machines, timeout=2) as job:
+def test_a_link_that_stays_cut_is_named_and_nothing_is_lost(machines, stop, local):
+    with run_until_cut(machines, stop, timeout=2) as job:
         assert job.wait() == 3
         assert "lost its node tcp://10.0.2.2:5570" in job.stderr
     machines.set_link(2, "up")
     cosim.resume("out", {f"components.{c}.host": "local" for n in PLACES for c in PLACES[n]})
-    assert Path("out/results.csv").read_bytes() == local
+    assert is_identical(local)

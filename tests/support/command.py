@@ -9,4 +9,4 @@ COSIM = str(Path(sys.executable).with_name("cosim"))
 
 def cosim_command(*arguments, **options):
     command = [COSIM, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

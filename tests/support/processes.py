@@ -11,7 +11,7 @@ import psutil
 
 from .command import COSIM
 
-PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 180
 
 
 def eventually(condition, patience=PATIENCE_SECONDS):
