@@ -445,11 +445,12 @@ def test_the_commands_in_the_other_models_texts():
 
 @slow
 def test_the_fragments_of_scenarios_run(write):
-    network, faults = blocks("docs/faults.md", "toml")
+    network, faults, changes = blocks("docs/faults.md", "toml")
     write("heater.toml", heater())
-    write("faulty.toml", f'extends = "heater.toml"\ntime.stop = 70\n{network}{faults}')
+    write("faulty.toml", f'extends = "heater.toml"\ntime.stop = 70\n{network}{faults}{changes}')
     result = cosim.run("faulty.toml")
     assert np.ptp(result["loop.measurement"][(result.time >= 20) & (result.time < 35)]) == 0
+    assert set(result["loop.setpoint"][result.time > 37.85]) == {94.5}
 
     copy_example("coupling", ".")
     start = 'extends = "quarter-car.toml"\nmaster.algorithm = "adaptive"\n'
