@@ -1,6 +1,7 @@
 """A cluster that cannot see the client's files gives what this machine gives."""
 
 import csv
+import glob
 import itertools
 import os
 import shutil
@@ -53,6 +54,11 @@ def here(job, *overrides):
         return outcomes(pool, *overrides)
 
 
+def job_folders(worker):
+    # Path.rglob fails if a folder vanishes meanwhile.
+    return glob.glob("**/cosim-job-*", root_dir=worker.folder, recursive=True)
+
+
 def stalled(workers):
     def find():
         return [worker for worker in workers if (worker.folder / "stalled").exists()]
@@ -69,6 +75,7 @@ def test_a_sweep_is_the_same_on_a_cluster_that_loses_a_worker(rig, cluster):
         stalled([doomed])
         [heir] = cluster.add_workers(1)
         [runner] = runners(doomed)
+        assert job_folders(doomed)
         doomed.kill()
         assert job.wait() == 1, job.stderr
 
@@ -108,9 +115,7 @@ def test_errors_warnings_and_files_that_are_named_later_are_as_here(rig, cluster
         assert found[0].metrics == found[4].metrics != found[1].metrics
         assert f"{Path.cwd()}/bad.csv" in found[2].error
         assert "Did you mean 'setpoint.csv'?" in found[3].error
-    assert eventually(
-        lambda: not any(runners(w) or [*w.folder.rglob("cosim-job-*")] for w in workers)
-    )
+    assert eventually(lambda: not any(runners(w) or job_folders(w) for w in workers))
 
 
 @slow
