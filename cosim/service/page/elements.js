@@ -169,3 +169,24 @@ function sleep(milliseconds, signal) {
     setTimeout(() => (signal?.aborted ? reject(signal.reason) : resolve()), milliseconds),
   );
 }
+
+/**
+ * Returns a function that asks for `draw` soon. The longer a drawing takes, the rarer it is,
+ * since the browser may share its cores with the run.
+ */
+function paced(draw, signal) {
+  const [SHORTEST, LONGEST, REST_PER_WORK] = [200, 1000, 15];
+  let rest = SHORTEST;
+  let timer = null;
+  function timed() {
+    const began = performance.now();
+    const measure = () =>
+      (rest = Math.min(LONGEST, Math.max(SHORTEST, REST_PER_WORK * (performance.now() - began))));
+    timer = null;
+    if (signal.aborted) return;
+    draw();
+    // Layout and painting count too, and they follow the frame's callbacks.
+    requestAnimationFrame(() => setTimeout(measure));
+  }
+  return () => (timer ??= setTimeout(timed, rest));
+}

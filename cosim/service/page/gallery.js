@@ -3,7 +3,6 @@
 /** A run's or a comparison's plots. They grow with new rows, and fetch more detail when zoomed. */
 class Gallery {
   static MOST_POINTS = 12000;
-  static REDRAW_MILLISECONDS = 200;
 
   main = h("div.plots");
   others = h("div.plots.paired");
@@ -11,13 +10,14 @@ class Gallery {
   window = null;
   #plots = null;
   #pending = [];
-  #timer = null;
+  #appendSoon;
   #isThinned = false;
 
   /** `reload` fetches the figures for `query`, and shows them. */
   constructor(reload, signal) {
     this.reload = told(reload);
-    signal.addEventListener("abort", () => (clearTimeout(this.#timer), this.#plots?.close()));
+    this.#appendSoon = paced(() => this.#append(), signal);
+    signal.addEventListener("abort", () => this.#plots?.close());
   }
 
   get query() {
@@ -71,7 +71,7 @@ class Gallery {
   grow(rows) {
     if (this.window || !this.#plots) return;
     this.#pending.push(rows);
-    this.#timer ??= setTimeout(() => this.#append(), Gallery.REDRAW_MILLISECONDS);
+    this.#appendSoon();
   }
 
   #zoomed(span) {
@@ -83,7 +83,7 @@ class Gallery {
   #append() {
     const pending = this.#pending.splice(0);
     const times = pending.flatMap((rows) => rows.time);
-    this.#timer = null;
+    if (!times.length) return;
     this.#plots.revise((traces, i) => {
       if (this.panels[i].kind === "string") return;
       this.panels[i].traces.forEach((source, k) => {

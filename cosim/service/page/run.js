@@ -21,6 +21,7 @@ async function runView(view, signal, id) {
     "Its processes went with the last server. Resume it to change values.",
   );
   const side = h("div.side", {}, knobs.element, asleep, components, changes);
+  const paintRunSoon = paced(paintRun, signal);
   let run = null;
   let cycle = new AbortController();
   let wake = () => {};
@@ -211,6 +212,7 @@ async function runView(view, signal, id) {
   /** Until something happens that calls for loading it all again. */
   async function watch(loaded, own) {
     const began = Date.now();
+    let next = loaded;
     const signals = gallery.signals.map((name) => ["signal", name]);
     const query = new URLSearchParams([
       ["after", loaded],
@@ -220,13 +222,16 @@ async function runView(view, signal, id) {
     for await (const [name, data] of server.events(`${address}/stream?${query}`, own)) {
       const age = Date.now() - began;
       if (name === "rows") {
+        // It has gone back to a checkpoint.
+        if (data.first < next) return;
+        next = data.next;
         gallery.grow(data);
         knobs.follow(data);
         // Signals that were at rest may have begun to move. Long runs are read ever more rarely.
         if (age > 2000 && (data.next > 2 * loaded || (age > 6000 && data.next < 100_000))) return;
       } else if (name === "status" && data.status === run.status && data.steered === run.steered) {
         Object.assign(run, data);
-        paintRun();
+        paintRunSoon();
         if (!loaded && run.kind === "run" && run.time !== null && run.status === "running")
           return sleep(200, own);
       } else {

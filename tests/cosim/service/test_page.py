@@ -302,3 +302,24 @@ def test_it_asks_for_the_token_and_outlasts_its_server(page):
         assert eventually(lambda: traces(page)["tank.x"][0][-1] > reached + 5)
         times = traces(page)["tank.x"][0]
         assert times == sorted(set(times))
+
+
+def test_rows_that_come_again_are_drawn_once(page, server):
+    """A stream goes back when its run is resumed from a checkpoint."""
+    id_ = server.when(server.submit(overrides=ENDLESS), lambda run: run["rows"] > 20)["id"]
+
+    def from_the_start(route):
+        route.continue_(url=re.sub(r"after=\d+", "after=0", route.request.url))
+
+    page.route(re.compile(r"/stream\?"), from_the_start, times=1)
+    page.goto(server.link)
+    page.locator(".study").first.wait_for()
+    page.evaluate(f"location.hash = '#/runs/{id_}'")
+    reached = traces(page)["tank.x"][0][-1]
+
+    def has_grown():
+        times = traces(page)["tank.x"][0]
+        assert times == sorted(set(times))
+        return times[-1] > reached + 3
+
+    assert eventually(has_grown)
