@@ -178,15 +178,16 @@ function paced(draw, signal) {
   const [SHORTEST, LONGEST, REST_PER_WORK] = [200, 1000, 15];
   let rest = SHORTEST;
   let timer = null;
+  function measure(began) {
+    rest = Math.min(LONGEST, Math.max(SHORTEST, REST_PER_WORK * (performance.now() - began)));
+  }
   function timed() {
-    const began = performance.now();
-    const measure = () =>
-      (rest = Math.min(LONGEST, Math.max(SHORTEST, REST_PER_WORK * (performance.now() - began))));
     timer = null;
     if (signal.aborted) return;
+    const began = performance.now();
     draw();
     // Layout and painting count too, and they follow the frame's callbacks.
-    requestAnimationFrame(() => setTimeout(measure));
+    requestAnimationFrame(() => setTimeout(measure, 0, began));
   }
   return () => (timer ??= setTimeout(timed, rest));
 }

@@ -312,9 +312,7 @@ def test_rows_that_come_again_are_drawn_once(page, server):
         route.continue_(url=re.sub(r"after=\d+", "after=0", route.request.url))
 
     page.route(re.compile(r"/stream\?"), from_the_start, times=1)
-    page.goto(server.link)
-    page.locator(".study").first.wait_for()
-    page.evaluate(f"location.hash = '#/runs/{id_}'")
+    visit(page, server, f"#/runs/{id_}")
     reached = traces(page)["tank.x"][0][-1]
 
     def has_grown():
