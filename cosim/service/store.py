@@ -43,6 +43,8 @@ class Store:
         self._held = RunFolder(settings.data)
         if is_new:
             path.chmod(0o700)
+            # It is often made inside a repository, and will hold the token.
+            (path / ".gitignore").write_text("*\n")
         if not (path / DATABASE).exists() and any(self._runs.glob("[0-9]*")):
             raise InputError(
                 f"{self._runs} has runs, but {DATABASE} is missing. Restore it, or choose another "

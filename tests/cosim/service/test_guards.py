@@ -182,6 +182,13 @@ def test_it_listens_on_loopback_with_a_private_token_and_keeps_its_folder(server
     assert (second.returncode, "Address already in use" in second.stderr) == (2, True)
 
 
+def test_git_does_not_pick_up_the_token(server, tmp_path):
+    subprocess.run(["git", "init", "-q", "--bare", tmp_path / "git"], check=True)
+    git = ["git", "--git-dir", tmp_path / "git", "--work-tree", server.data]
+    assert (server.data / "token").exists()
+    assert subprocess.check_output([*git, "status", "--porcelain"]) == b""
+
+
 def test_a_given_token_travels_by_tls_to_a_listed_node_and_reaches_no_run(tmp_path, write):
     subject = ["-subj", "/CN=cosim", "-addext", "subjectAltName=IP:127.0.0.1", "-nodes"]
     key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-keyout", "key.pem"]
