@@ -23,6 +23,7 @@ test test-all: tools .venv/developed
 test-image: .venv/developed
 	@missing="$$(command -v buildah >/dev/null || echo buildah) \
 	  $$(test -e /usr/sbin/debootstrap || echo debootstrap) \
+	  $$(command -v curl >/dev/null || echo curl) \
 	  $$(command -v ip >/dev/null || echo iproute2)"; \
 	if [ -n "$$(echo $$missing)" ]; then \
 	  $(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq $$missing >/dev/null; \

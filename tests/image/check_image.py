@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -11,6 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 import cosim
+from tests.support.command import COSIM
 from tests.support.processes import PATIENCE_SECONDS, eventually
 
 from .building import ROOT, buildah, mirror, secrets
@@ -49,6 +51,15 @@ def manifest():
 def verdicts():
     cases = ElementTree.parse("junit.xml").iter("testcase")
     return [{part.tag for part in case} & {"failure", "error", "skipped"} for case in cases]
+
+
+def network_of(first, port):
+    """The command that enters its network namespace, once it listens at this port."""
+    assert eventually(lambda: first.name() == "cosim")
+    inside = ["nsenter", "-t", str(first.pid), "--net"]
+    subprocess.run([*inside, "ip", "link", "set", "lo", "up"], check=True)
+    assert eventually(lambda: f":{port:X} " in Path(f"/proc/{first.pid}/net/tcp").read_text())
+    return inside
 
 
 def test_a_study_runs_compiled_as_the_own_user_and_reports_to_the_mounted_folder(container, data):
@@ -105,13 +116,25 @@ def test_any_user_compiles_a_native_plant_on_a_read_only_root(container, data):
     assert manifest()["executor"] == "compiled"
 
 
+def test_a_server_as_pid_1_has_its_page_and_runs_a_submission(container, data):
+    url, token = "http://localhost:8570", Path("cosim-data/token")
+    with container.as_first_process(data, "serve", "--host", "0.0.0.0") as (outer, server):
+        inside = network_of(server, 8570)
+        assert eventually(token.exists)
+        environment = os.environ | {"COSIM_TOKEN": token.read_text().strip()}
+        client = [*inside, COSIM, *TANK, "--server", url]
+        subprocess.run(client, env=environment, check=True, timeout=PATIENCE_SECONDS)
+        page = subprocess.check_output([*inside, "curl", "-fsS", "--noproxy", "*", url], text=True)
+        assert (ROOT / "cosim/service/page/gallery.js").read_text() in page
+        server.terminate()
+        outer.wait(PATIENCE_SECONDS)
+    assert (manifest()["status"], manifest()["executor"]) == ("completed", "compiled")
+
+
 def test_a_node_as_pid_1_leaves_no_zombies_and_stops_on_sigterm(container, data):
     at_five_seconds("import subprocess; subprocess.Popen(['sleep', '600'])")
     with container.as_first_process(data, "node") as (outer, node):
-        assert eventually(lambda: node.name() == "cosim")
-        inside = ["nsenter", "-t", str(node.pid), "--net"]
-        subprocess.run([*inside, "ip", "link", "set", "lo", "up"], check=True)
-        assert eventually(lambda: f":{5570:X} " in Path(f"/proc/{node.pid}/net/tcp").read_text())
+        inside = network_of(node, 5570)
         inside += ["--mount", "--pid", "--root", "--wd", "--setuid=1000", "--setgid=1000"]
         master = ["env", "-i", *container.config["Env"], "cosim", *TANK]
         host = "--set=components.loop.host=tcp://127.0.0.1:5570"
