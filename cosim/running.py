@@ -17,7 +17,7 @@ import msgspec
 
 from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import CosimError, InputError, blaming
-from orchestrator.outline import Placed
+from orchestrator.outline import Earlier, Placed
 from orchestrator.scenario.types import EXTERNAL, Change, Constant
 from orchestrator.supervisor import Supervisor
 from orchestrator.witness import Halt
@@ -88,6 +88,7 @@ class Run:
                     in_process=in_process,
                     interactive=interactive,
                     origin=self._origin,
+                    earlier=self._earlier_models(),
                 )
             undo.pop_all()
         self.steps = self.supervisor.clock.steps
@@ -207,6 +208,14 @@ class Run:
             raise _with_trace(error) from None
         except InputError as error:
             raise _with_trace(error) from None
+
+    def _earlier_models(self) -> dict[str, Earlier]:
+        """A run that is resumed keeps its interfaces. One that is repeated chooses them anew."""
+        hashes, interfaces = self._reader.earlier_hashes, self._reader.earlier_interfaces
+        return {
+            name: Earlier(hashes[name], interface if self._resuming else None)
+            for name, interface in interfaces.items()
+        }
 
     def _find_checkpoint(self) -> Path | None:
         if self._resuming and (own := checkpoints.listed(self._resuming.path / folder.CHECKPOINTS)):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import InputError, suggest
+from orchestrator.modelica.names import ModelName, is_modelica
 from orchestrator.scenario.reader import ScenarioReader
 from orchestrator.scenario.types import Scenario
 
@@ -24,10 +25,12 @@ def read_scenario(
     return reader.read(located(source), overrides), reader
 
 
-def located(source: ScenarioSource) -> Path | Scenario:
+def located(source: ScenarioSource) -> Path | ModelName | Scenario:
     if isinstance(source, Scenario):
         return source
     path = Path(source)
+    if is_modelica(os.fspath(source)):
+        return ModelName.of(os.fspath(source))
     if os.path.isfile(path):
         return path
     if study := find_study(path.as_posix()):

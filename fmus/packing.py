@@ -1,6 +1,7 @@
 """Pack a model in Python, its runtime and pythonfmu's binary into an FMU.
 
-The archive is a function of its sources alone: the same model gives the same bytes and GUID.
+The archive is a function of its sources alone: the same model gives the same bytes. Its GUID, which
+a saved state must match, follows from the model's own files and settings and not from ours.
 """
 
 from __future__ import annotations
@@ -68,13 +69,14 @@ class PythonFmu:
             "slave": slave,
             **settings,
         }
-        digest = hashlib.sha256(json.dumps(self._settings, sort_keys=True).encode())
-        for entry, content in self._resources.items():
-            digest.update(f"\0{entry}\0{len(content)}\0".encode() + content)
-        # How the archive is written matters as much as what goes in it.
-        for writer in ("packing", "export", "model_description", "units", "runtime/entry"):
-            digest.update((HERE / f"{writer}.py").read_bytes())
-        self.fingerprint = digest.hexdigest()
+        own = {n: content for n, content in self._resources.items() if n.startswith("model/")}
+        # A bundled plant is known by its name, so that its file may be edited or moved.
+        is_bundled = code.file.is_relative_to(HERE)
+        self._identity = _digest([code.name, settings], {} if is_bundled else own)
+        writers = ("packing", "export", "model_description", "units", "runtime/entry")
+        exporter = {writer: (HERE / f"{writer}.py").read_bytes() for writer in writers}
+        self.fingerprint = _digest(self._settings, self._resources | exporter)
+        """Changes with all that goes into the archive, and with how that is written."""
 
     def write(self, destination: Path) -> None:
         import uuid
@@ -82,7 +84,7 @@ class PythonFmu:
 
         from .model_description import model_description
 
-        guid, outline = str(uuid.UUID(self.fingerprint[:32])), self._outline()
+        guid, outline = str(uuid.UUID(self._identity[:32])), self._outline()
         # The binary imports this name into the host's interpreter, where it must be unique.
         script = f"cosim_model_{self.fingerprint[:16]}"
         pythonfmu = distribution("pythonfmu")
@@ -100,6 +102,13 @@ class PythonFmu:
             entry = f"binaries/{binary.parent.name}/{outline.identifier}{binary.suffix}"
             entries[entry] = binary.read_bytes()
         write_archive(destination, entries)
+
+
+def _digest(settings: Any, files: Mapping[str, bytes]) -> str:
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    for name, content in files.items():
+        digest.update(f"\0{name}\0{len(content)}\0".encode() + content)
+    return digest.hexdigest()
 
 
 def files_of(code: Code) -> tuple[set[Path], set[str]]:

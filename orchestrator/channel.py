@@ -7,7 +7,7 @@ import struct
 
 import msgspec
 
-from .outline import Knob, Outline
+from .outline import Earlier, Knob, Outline
 from .scenario.types import Constant, Scenario
 
 _LENGTH = struct.Struct("<Q")
@@ -23,6 +23,7 @@ class MakePlan(Message, frozen=True):
     in_process: bool
     interactive: bool
     origin: bytes
+    earlier: dict[str, Earlier]
 
 
 class Start(Message, frozen=True):

@@ -60,12 +60,12 @@ def _reply(command: channel.Command, session: Session) -> channel.Reply:
 
 def _carry_out(command: channel.Command, session: Session) -> channel.Done:
     match command:
-        case channel.MakePlan(scenario, folder, in_process, interactive, origin):
+        case channel.MakePlan(scenario, folder, in_process, interactive, origin, earlier):
             home, checkpoint = (
                 Path(os.fsdecode(folder)),
                 Path(os.fsdecode(origin)) if origin else None,
             )
-            outline = session.plan(scenario, home, in_process, interactive, checkpoint)
+            outline = session.plan(scenario, home, in_process, interactive, checkpoint, earlier)
             return channel.Done(outline=outline)
         case channel.Start(recording, logs):
             paths = {name: os.fsdecode(path) for name, path in logs.items()}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 from .errors import InputError
 from .master import Master
@@ -103,8 +104,7 @@ class Controls:
         while master.point < until and not master.is_stopped:
             for signal, value, _ in (due := _take(self._to_steer, master.point + 1)):
                 self._steer(Change(signal, value, master.point + 1), is_new=True)
-            for signal, value, _ in _take(self._to_tune, master.point + 1):
-                self._call(Call(signal.component, "evaluate", {signal[1]: CLOCK_SLOTS}), value)
+            self._tune(_take(self._to_tune, master.point + 1))
             stops = [c.point - 1 for c in self._to_tune] + [c.point for c in self._to_show]
             limit = max(min([at_most, *stops]), master.point + 1)
             limit = master.point + 1 if due else limit
@@ -152,9 +152,18 @@ class Controls:
             self._recorder.take_back()
             master.record()
 
-    def _call(self, call: Call, value: float = 0.0) -> float:
+    def _tune(self, changes: list[Change]) -> None:
+        """Each component gets its changes in one call, so that no event sees only some of them."""
+        values: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        for signal, value, _ in changes:
+            values[signal.component][signal.variable] = value
+        for name, new in values.items():
+            slots = {variable: slot for slot, variable in enumerate(new, start=CLOCK_SLOTS)}
+            self._call(Call(name, "evaluate", slots), list(new.values()))
+
+    def _call(self, call: Call, values: Sequence[float] = (0.0,)) -> float:
         memory = self._master.memory
-        scratch = Memory([*memory.values[:CLOCK_SLOTS], value], memory.texts)
+        scratch = Memory([*memory.values[:CLOCK_SLOTS], *values], memory.texts)
         self._master.make(call, scratch)
         return scratch.values[CLOCK_SLOTS]
 

@@ -36,6 +36,8 @@ class Variable(Struct, frozen=True, omit_defaults=True):
     nominal: float | None = None
     items: dict[str, int] = {}
     """An enumeration's names and values."""
+    enumeration: str = ""
+    """The name of that enumeration's type."""
     needs: list[str] | None = None
     """The inputs that it follows at once; None for all."""
     needs_at_start: list[str] | None = None
@@ -74,3 +76,5 @@ class Interface(Struct, frozen=True, omit_defaults=True):
     saves_state: bool = False
     rolls_back: bool = False
     takes_derivatives: bool = False
+    defers_events: bool = False
+    """Whether an event at a communication point waits until the FMU is next evaluated."""

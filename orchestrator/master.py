@@ -78,6 +78,7 @@ class Master:
             slots[slot] = value
         # Nobody waits between the blocks of such a run.
         self.point, self.endings, self._first_block = 0, [], self._clock.steps
+        self._programs.warnings.clear()
         self.executor.forget()
 
     def go_to(self, point: int) -> None:
@@ -125,7 +126,7 @@ class Master:
 
     def remarks(self) -> list[str]:
         """Warnings on the steps so far."""
-        return []
+        return list(self._programs.warnings.values())
 
     def finish(self) -> None:
         self._programs.run(self._finish)

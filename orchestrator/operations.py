@@ -13,11 +13,12 @@ CLOCK_SLOTS = 3
 
 Action = Literal[
     "create", "enter", "evaluate", "exit", "advance", "sample", "terminate",
-    "keep", "revert", "slope", "load", "join", "save",
+    "keep", "revert", "slope", "probe", "load", "join", "save",
 ]  # fmt: skip
 """An FMU is created, enters and exits initialisation, advances to each point and terminates.
 It may keep its state and revert to that, and take what is written as its inputs' slopes.
-A controller samples. To evaluate is only to write and read. The last three are not calls."""
+A controller samples. To evaluate is only to write and read, with an event in between if the FMU
+has one due. To probe is the same without the event. The last three are not calls."""
 ACTIONS: tuple[Action, ...] = get_args(Action)
 
 
@@ -205,6 +206,25 @@ class Solve(Scheduled, frozen=True, kw_only=True):
     cure: str = ""
 
 
+class EarlyRead(NamedTuple):
+    """An output that a loop needed before its FMU could have the event at this point."""
+
+    name: str
+    slot: int
+    before: int
+    """The slot of the value that was passed on."""
+    nominal: float
+    samplers: dict[str, int]
+    """The controllers that are to be warned of, if it jumps, each with its period in steps."""
+
+
+class Propagate(Scheduled, frozen=True):
+    """Repeat `body` for as long as events change outputs that have been passed on."""
+
+    outputs: list[EarlyRead]
+    body: list[Operation]
+
+
 class Row(Scheduled, frozen=True):
     """Append these slots to the recording."""
 
@@ -213,7 +233,7 @@ class Row(Scheduled, frozen=True):
 
 Transport = Copy | Noise | Remember | Recall | Fill | Carry | Distort
 Arithmetic = Lookup | Wave | Cycle | Transport | Trend | Predict | Mean
-Operation = Stage | Arithmetic | Solve | Row
+Operation = Stage | Arithmetic | Solve | Propagate | Row
 
 
 def rates_of(operations: Iterable[Operation]) -> Iterator[Rate]:
@@ -224,7 +244,7 @@ def flattened(operations: Iterable[Operation]) -> Iterator[Call | Arithmetic | R
     for operation in operations:
         if isinstance(operation, Stage):
             yield from operation.calls
-        elif isinstance(operation, Solve):
+        elif isinstance(operation, Solve | Propagate):
             yield from flattened(operation.body)
         else:
             yield operation

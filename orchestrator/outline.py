@@ -43,6 +43,26 @@ class Placed(Struct, frozen=True):
     host: str
     pid: int
     period: float
+    interface: str = ""
+    """For an FMU, "cs" or "me"."""
+    interface_reason: str = ""
+    """Why it was chosen. It continues "because"."""
+
+    @property
+    def runs_as(self) -> str:
+        """The interface and its reason in words, or nothing for a model of our own."""
+        if self.kind in ("plant", "controller") or not self.interface:
+            return ""
+        name = "Model Exchange" if self.interface == "me" else "co-simulation"
+        return f"{name}, because {self.interface_reason}"
+
+
+class Earlier(Struct, frozen=True):
+    """What a stored run or a checkpoint says of a component."""
+
+    identity: str = ""
+    interface: str | None = None
+    """None leaves the choice open. It is empty if version 1 stored it, which did not note it."""
 
 
 class Connection(Struct, frozen=True, omit_defaults=True):

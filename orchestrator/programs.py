@@ -7,10 +7,11 @@ from functools import partial
 
 from . import arithmetic, board
 from .checkpoints.journal import Journal
+from .coupling.propagation import Propagation
 from .errors import ComponentError, Ended
 from .hosts.host import Bound, Host
 from .memory import Memory, Program, Task
-from .operations import Action, Call, Operation, Rate, Row, Solve, Stage
+from .operations import Action, Call, Operation, Propagate, Rate, Row, Solve, Stage
 
 IsDue = Callable[[Rate], bool]
 
@@ -22,6 +23,8 @@ class Programs:
         """`hosts` has every component, in the order of the scenario."""
         self.append_row: Task = lambda: None
         self.names = list(hosts)
+        self.warnings: dict[str, str] = {}
+        """What the operations have noticed so far, by the signal that it concerns."""
         self._hosts = hosts
         self._memory = memory
         self._board = words
@@ -46,6 +49,10 @@ class Programs:
                 program.append((idle, self.append_row))
             elif isinstance(operation, Solve):
                 program.append((idle, self._solver(operation)))
+            elif isinstance(operation, Propagate):
+                body = partial(self.run_whole, self.bind(operation.body, is_due))
+                propagation = Propagation(operation, self._memory.values, body, self.warnings)
+                program.append((idle, propagation.run))
             else:
                 program.append((idle, arithmetic.bind(operation, self._memory)))
         return program

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from .hosts.instance import FmuSpec
 from .hosts.placing import Hosts
 from .master import Master
 from .operations import Action
-from .outline import Knob, Outline
+from .outline import Earlier, Knob, Outline
 from .pacing import Pacer
 from .placement import Placement
 from .planning.explanation import outline
@@ -35,7 +35,7 @@ class Session:
         self,
         words: memoryview,
         private: Sequence[int],
-        find: Callable[[str, Component, Clock, Path], Model] = find_model,
+        find: Callable[[str, Component, Clock, Path, Earlier | None], Model] = find_model,
     ) -> None:
         self._find = find
         self.hosts = Hosts(private, self._note)
@@ -50,10 +50,14 @@ class Session:
         in_process: bool,
         interactive: bool,
         origin: Path | None,
+        earlier: Mapping[str, Earlier] | None = None,
     ) -> Outline:
-        """`origin` is the checkpoint to go on from."""
+        """`origin` is the checkpoint to go on from, and `earlier` is from the run to repeat."""
+        self._earlier = dict(earlier or {})
         if origin:
             self._origin = files.read(origin), origin
+            saved = self._origin[0].components.items()
+            self._earlier = {name: Earlier(s.sha256, s.interface) for name, s in saved}
             check_length(origin.with_name(files.JOURNAL), self._origin[0].journal_bytes)
         self._scenario = scenario
         self._places = {name: place for place, name in enumerate(scenario.components)}
@@ -142,7 +146,7 @@ class Session:
         changed: dict[Signal, float] = {}
         for name, old in plan.parts.items():
             component = scenario.components[name]
-            model = self._find(name, component, plan.clock, folder)
+            model = self._find(name, component, plan.clock, folder, None)
             self._note(name, "load")
             if not (interface := self.hosts.local.renew(model.spec)):
                 return None
@@ -193,8 +197,11 @@ class Session:
         models = {}
         # Controllers first, so that their processes inherit nothing that a plant imports.
         for name, component in sorted(components.items(), key=lambda item: not item[1].controller):
-            self._note(name, "load")
-            models[name] = model = self._find(name, component, clock, folder)
+            # Compiling Modelica may take longer than any timeout.
+            self._note(name, None if component.modelica else "load")
+            models[name] = model = self._find(
+                name, component, clock, folder, self._earlier.get(name)
+            )
             host = component.host or ("process" if component.controller else "local")
             if host == EXTERNAL or (host.startswith("tcp:") and not in_process):
                 self._far[name] = host

@@ -17,7 +17,7 @@ import msgspec
 from . import board, channel
 from .errors import InputError, ending
 from .lifeline import exit_code_of, start_python
-from .outline import Knob, Outline
+from .outline import Earlier, Knob, Outline
 from .scenario.types import Constant, Scenario
 from .witness import Halt, Witness
 
@@ -96,14 +96,12 @@ class Supervisor:
         in_process: bool,
         interactive: bool = False,
         origin: Path | None = None,
+        earlier: Mapping[str, Earlier] | None = None,
     ) -> Outline:
         self._witness = Witness(self._board, scenario)
         self.clock = self._witness.clock
-        outline = self._ask(
-            channel.MakePlan(
-                scenario, bytes(folder), in_process, interactive, os.fsencode(origin or "")
-            )
-        ).outline
+        where = bytes(folder), in_process, interactive, os.fsencode(origin or "")
+        outline = self._ask(channel.MakePlan(scenario, *where, dict(earlier or {}))).outline
         assert outline is not None
         return outline
 

@@ -32,6 +32,8 @@ def check_command(source: str, overrides: Overrides, in_process: bool) -> None:
             for name, part in outline.components.items()
         ),
     )
+    interfaces = ((name, part.runs_as) for name, part in outline.components.items())
+    _section("Interfaces", (f"{name} runs as {how}" for name, how in interfaces if how))
     order = (f"{number}. {stage}" for number, stage in enumerate(outline.order, start=1))
     _section("Order of evaluation at each point", order)
     _section("Coupling", outline.coupling)

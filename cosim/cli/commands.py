@@ -30,7 +30,10 @@ app = typer.Typer(
 )
 
 Source = Annotated[
-    str, Argument(metavar="SOURCE", help="A scenario, study, .fmu, .ssp, .ssd or run folder.")
+    str,
+    Argument(
+        metavar="SOURCE", help="A scenario, study, .fmu, .ssp, .ssd, Modelica model or run folder."
+    ),
 ]
 Stop = Annotated[float | None, Option(metavar="T", help="Override the stop time.")]
 Step = Annotated[float | None, Option(metavar="H", help="Override the communication step.")]
@@ -57,6 +60,16 @@ class Format(StrEnum):
     csv = "csv"
     parquet = "parquet"
     mat = "mat"
+
+
+class Interface(StrEnum):
+    cs = "cs"
+    me = "me"
+
+
+Interfaces = Annotated[
+    Interface | None, Option(help="Run FMUs as co-simulation (cs) or as Model Exchange (me).")
+]
 
 
 def command(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -100,6 +113,7 @@ def run(
     settings: Settings = None,
     cases: Cases = None,
     variant: Variant = None,
+    interface: Interfaces = None,
     in_process: InProcess = False,
     formats: Annotated[
         list[Format] | None, Option("--format", help="Also write the results in this format.")
@@ -120,7 +134,7 @@ def run(
     with reporting(junit, source + "".join(f"[{case}]" for case in cases or ()), "run") as suite:
         from .run import remote_command, run_command
 
-        overrides = overrides_of(settings, stop, step, variant, cases)
+        overrides = overrides_of(settings, stop, step, variant, cases, interface)
         overrides |= _given({"master.real_time": real_time, "checkpoint.from": origin})
         carry_out = run_command if server is None else partial(remote_command, server)
         status = carry_out(source, out, overrides, in_process, [*map(str, formats or ())], suite)
@@ -155,12 +169,13 @@ def check(
     settings: Settings = None,
     cases: Cases = None,
     variant: Variant = None,
+    interface: Interfaces = None,
     in_process: InProcess = False,
 ) -> None:
     """Find a scenario's mistakes without running it, and show its plan."""
     from .check import check_command
 
-    check_command(source, overrides_of(settings, stop, step, variant, cases), in_process)
+    check_command(source, overrides_of(settings, stop, step, variant, cases, interface), in_process)
 
 
 @command("converge")
@@ -190,12 +205,13 @@ def converge(
     settings: Settings = None,
     cases: Cases = None,
     variant: Variant = None,
+    interface: Interfaces = None,
     in_process: InProcess = False,
 ) -> None:
     """Estimate the coupling error by rerunning at finer steps."""
     from .converge import converge_command
 
-    overrides = overrides_of(settings, stop, step, variant, cases)
+    overrides = overrides_of(settings, stop, step, variant, cases, interface)
     raise typer.Exit(
         converge_command(source, out, overrides, tolerance, signals or [], levels, in_process)
     )
@@ -211,7 +227,9 @@ def list_() -> None:
 
 @command("new")
 def new(
-    source: Annotated[str, Argument(metavar="STUDY", help="A study, or an .ssp, .ssd or .fmu.")],
+    source: Annotated[
+        str, Argument(metavar="STUDY", help="A study, an .ssp, .ssd or .fmu, or a Modelica model.")
+    ],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where scenario.toml is to go.")],
     variant: Variant = None,
 ) -> None:
@@ -225,7 +243,10 @@ def new(
 def inspect(
     model: Annotated[
         str,
-        Argument(metavar="FMU", help="An FMU, or a plant or controller named as in a scenario."),
+        Argument(
+            metavar="FMU",
+            help="An FMU, or a plant, controller or Modelica model named as in a scenario.",
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -241,7 +262,10 @@ def inspect(
 @command("export")
 def export(
     source: Annotated[
-        str, Argument(metavar="SOURCE", help="A plant, a controller, a scenario or a run's folder.")
+        str,
+        Argument(
+            metavar="SOURCE", help="A plant, controller, Modelica model, scenario or run's folder."
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -262,7 +286,7 @@ def export(
     ] = None,
     native: Native = False,
 ) -> None:
-    """Export a plant or controller as an FMU, a scenario as an SSP, or a run's results."""
+    """Export a model as an FMU, a scenario as an SSP, or a run's results."""
     from .export import export_command
 
     export_command(source, out, overrides_of(settings), component, period, unit, native)
@@ -346,6 +370,7 @@ def overrides_of(
     step: float | None = None,
     variant: str | None = None,
     cases: list[str] | None = None,
+    interface: Interface | None = None,
 ) -> dict[str, Any]:
     from orchestrator.scenario.toml_text import parse_value
 
@@ -356,7 +381,7 @@ def overrides_of(
             raise InputError(f"--set takes KEY=VALUE, such as time.stop=60, not '{setting}'.")
         overrides[key.strip()] = parse_value(value.strip())
     named = {"time.stop": stop, "time.step": step, "variant": variant, "case": cases or None}
-    return overrides | _given(named)
+    return overrides | _given(named | {"interface": interface and interface.value})
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

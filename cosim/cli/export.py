@@ -18,6 +18,8 @@ from controllers.laws import CONTROLLERS
 from fmus.models import PLANTS
 from orchestrator.errors import InputError, suggest
 from orchestrator.export.system import component_fmu, export_system
+from orchestrator.modelica.names import ModelName, is_modelica
+from orchestrator.modelica.parameters import modelica_fmu
 from orchestrator.scenario.types import Component, Scenario, Time
 
 from ..folder import replacing
@@ -30,6 +32,7 @@ from .models import find_class, is_model
 DEFAULT_PERIOD = 0.1
 NEEDS = "A host needs Python 3.11 or later, but not cosim. `cosim env` prints what one that is not "
 NEEDS += "Python needs besides."
+IMPORT_FMU = "OpenModelica's importFMU takes only Model Exchange, which --native gives a plant."
 
 
 def export_command(
@@ -41,12 +44,15 @@ def export_command(
     unit: str | None,
     native: bool,
 ) -> None:
-    one_model = is_model(source) or component is not None
-    if not (is_model(source) or os.path.exists(source) or find_study(source) or "/" in source):
+    is_alone = is_model(source) or is_modelica(source)
+    one_model = is_alone or component is not None
+    if not (is_alone or os.path.exists(source) or find_study(source) or "/" in source):
         raise InputError(
             f"There is no file or model '{source}'. {suggest(source, [*PLANTS, *CONTROLLERS])}"
         )
     stem = component or Path(source.rpartition(":")[2]).stem
+    if is_modelica(source):
+        stem = ModelName.of(source).short
     out = out or Path(f"{stem}.fmu" if one_model else f"{stem}.ssp")
     ending = out.suffix.lower()
     if ending not in ((".fmu",) if one_model else (".fmu", ".ssp", *FORMATS)):
@@ -62,7 +68,7 @@ def export_command(
         result.save(out)
         say(f"Wrote {out}.")
         return
-    if is_model(source):
+    if is_alone:
         component = stem
         scenario, reader = read_scenario(_alone(source, settings, period, unit))
     elif period is not None or unit is not None:
@@ -70,27 +76,28 @@ def export_command(
     else:
         scenario, reader = read_scenario(source, settings)
     if native:
-        scenario = _compiled(scenario, component if not is_model(source) else None)
+        scenario = _compiled(scenario, component if not is_alone else None)
     try:
         with reader.pointing_at_keys():
             if ending == ".ssp":
                 _write_system(scenario, reader.folder, out)
             else:
-                _write_fmu(scenario, reader.folder, None if is_model(source) else component, out)
+                _write_fmu(scenario, reader.folder, None if is_alone else component, out)
     except InputError as error:
-        if is_model(source):
+        if is_alone:
             error.place = ".".join(error.key[3:]) or source
         raise
 
 
 def _alone(source: str, settings: dict[str, Any], period: float | None, unit: Any) -> Scenario:
-    name, found = find_class(source)
     time = Time(stop=1, step=DEFAULT_PERIOD if period is None else period, unit=unit or "s")
-    if issubclass(found, Controller):
-        component = Component(controller=name, parameters=settings)
-    elif period is None and unit is None:
-        component = Component(plant=name, parameters=settings)
+    if is_modelica(source):
+        component = Component(modelica=source, parameters=settings)
     else:
+        name, found = find_class(source)
+        kind = "controller" if issubclass(found, Controller) else "plant"
+        component = replace(Component(parameters=settings), **{kind: name})
+    if not component.controller and (period is not None or unit is not None):
         raise InputError("A plant has no period, and its own unit of time. Leave them out.")
     return Scenario(time=time, components={"model": component})
 
@@ -113,13 +120,18 @@ def _write_fmu(scenario: Scenario, folder: Path, name: str | None, out: Path) ->
             f"Name one plant or controller with --component, or export the whole as .ssp. "
             f"{suggest(name or '', ours)}"
         )
-    built = component_fmu(scenario, name, folder)
+    component, time = scenario.components[name], scenario.time
+    if component.modelica:
+        built = modelica_fmu(component, ("components", name), build_in=True).fmu
+    else:
+        built = component_fmu(scenario, name, folder)
     out.parent.mkdir(parents=True, exist_ok=True)
     with replacing(out) as draft:
         shutil.copyfile(built, draft)
-    component, time = scenario.components[name], scenario.time
     period = f", which samples every {component.period or time.step:g} {time.unit}"
-    needs = "It needs no Python." if component.native else NEEDS
+    needs = "It needs no Python." if component.native else f"{NEEDS} {IMPORT_FMU}"
+    if component.modelica:
+        needs = "Run it as Model Exchange: OpenModelica's co-simulation takes Euler steps."
     if component.native and (lost := _built_in(component.model, built)):
         tell(
             f"The code needs these as plain numbers, so they are built in: {lost}.",

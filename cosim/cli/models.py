@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from controllers import Controller
 from controllers.base import REQUIRED, parameter_defaults
 from controllers.fuzzy.reading import bundled_systems
@@ -14,11 +16,15 @@ from fmus import Parameter, Plant
 from fmus.models import PLANTS
 from fmus.plant import declarations
 from orchestrator.errors import InputError, suggest
+from orchestrator.fmi.choosing import choose_interface
+from orchestrator.fmi.openmodelica import OUTPUT_ALIAS
 from orchestrator.fmi.package import INTERFACES, Package, open_fmu
 from orchestrator.interface import Variable
+from orchestrator.modelica.names import is_modelica, with_file
+from orchestrator.modelica.parameters import modelica_fmu
 from orchestrator.planning.models import locate_controller
 from orchestrator.planning.plants import build_plant, locate_plant
-from orchestrator.scenario.types import RULE_FILES
+from orchestrator.scenario.types import RULE_FILES, Component
 from orchestrator.user_code import load_class
 
 from .console import say, table, warn
@@ -50,6 +56,10 @@ def inspect_command(model: str, out: Path | None) -> None:
         show_system(model, out)
     elif out is not None:
         raise InputError("Only a fuzzy system has a surface to plot. Leave -o out.")
+    elif is_modelica(model):
+        built = modelica_fmu(Component(modelica=with_file(model, os.path.abspath)))
+        _show_fmu(open_fmu(built.fmu))
+        warn(built.warnings)
     elif is_model(model):
         model, found = find_class(model)
         if issubclass(found, Controller):
@@ -72,8 +82,15 @@ def _show_fmu(package: Package) -> None:
     if interface.description:
         say(interface.description)
     say()
+    try:
+        choice = choose_interface(package, "It")
+        runs_as = f"{INTERFACES[choice.interface]}, because {choice.reason}"
+        warnings = [f"It {choice.warning}"] if choice.warning else []
+    except InputError as error:
+        runs_as, warnings = "", [error.message]
     facts = {
         "Standard": f"FMI {description.fmi_version}, {' and '.join(description.interfaces)}",
+        "Runs as": runs_as,
         "Made by": description.tool,
         "GUID": description.guid,
         "Platforms": ", ".join(description.platforms) or "none",
@@ -85,10 +102,17 @@ def _show_fmu(package: Package) -> None:
     }
     table(["", ""], ([label, fact] for label, fact in facts.items() if fact))
     for causality, heading in _GROUPS.items():
-        if variables := [v for v in interface.variables if v.causality == causality]:
+        if variables := [v for v in _as_written(interface.variables) if v.causality == causality]:
             say()
             table([heading, "Type", "Start", "Unit", ""], map(_row, variables))
-    warn(description.warnings)
+    warn([*warnings, *description.warnings])
+
+
+def _as_written(variables: list[Variable]) -> list[Variable]:
+    """OpenModelica keeps an output's start value in a variable that the modeller never named."""
+    starts = {v.name: v.start for v in variables}
+    own = (v for v in variables if OUTPUT_ALIAS not in v.name)
+    return [replace(v, start=starts.get(OUTPUT_ALIAS + v.name, v.start)) for v in own]
 
 
 def _row(variable: Variable) -> list[str]:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import filecmp
+import os
 import shlex
 import shutil
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 import msgspec
 
 from orchestrator.errors import InputError, suggest
+from orchestrator.modelica.names import is_modelica, with_file
 from orchestrator.scenario.writer import to_toml
 
 from ..sources import Overrides, read_scenario
@@ -25,10 +28,10 @@ def new_command(source: str, folder: Path, overrides: Overrides) -> None:
     if source in studies():
         text = studies()[source].read_text(encoding="utf-8")
         _copy_what_it_names(studies()[source], folder)
-    elif Path(source).suffix.lower() in (".ssp", ".ssd", ".fmu"):
+    elif Path(source).suffix.lower() in (".ssp", ".ssd", ".fmu") or is_modelica(source):
         text = _converted(source, folder, overrides)
     else:
-        cure = f"{suggest(source, studies())} Or name an .ssp, .ssd or .fmu."
+        cure = f"{suggest(source, studies())} Or name an .ssp, .ssd or .fmu, or a Modelica model."
         raise InputError(f"There is no study '{source}'. {cure}")
     folder.mkdir(parents=True, exist_ok=True)
     target.write_text(text, encoding="utf-8")
@@ -45,11 +48,18 @@ def _copy_what_it_names(study: Path, folder: Path) -> None:
 
 
 def _converted(source: str, folder: Path, overrides: Overrides) -> str:
-    """The scenario's text. Its FMUs are copied, so that the folder stands by itself."""
+    """The scenario's text. Its FMUs are copied, so that the folder stands by itself.
+
+    A Modelica model stays where it is, since its author goes on editing it there.
+    """
     scenario, reader = read_scenario(source, overrides)
     warn(reader.warnings)
     tables = msgspec.to_builtins(scenario)
     for component in tables["components"].values():
+        if "modelica" in component:
+            near = partial(os.path.relpath, start=folder)
+            component["modelica"] = with_file(component["modelica"], near)
+            continue
         copy = _copied(Path(component["fmu"]), folder / "resources")
         component["fmu"] = str(copy.relative_to(folder))
     return to_toml(tables)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from orchestrator.checkpoints.files import listed
 from orchestrator.clock import Clock
+from orchestrator.modelica.names import ModelName, is_modelica
 
 from .. import figures
 from ..folder import CHECKPOINTS, REPORT, RESULTS
@@ -152,6 +153,8 @@ def _conclude(result: Result, out: Path, suite: Suite) -> int:
 
 
 def default_folder(source: str) -> Path:
+    if is_modelica(source):
+        return Path("runs", ModelName.of(source).short.replace("/", "_"))
     path = Path(os.path.abspath(source))
     if find_study(source) and not path.is_file():
         return Path("runs", source.replace("/", "-"))

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
-from pathlib import Path
 from typing import Any, Protocol
 
 from orchestrator.clock import Clock, exact
 from orchestrator.errors import CosimError
+from orchestrator.fmi.choosing import interface_choice
 from orchestrator.fmi.package import Description, open_fmu
+from orchestrator.modelica.parameters import foreign_fmu
 from orchestrator.scenario.types import TOLERANCES, Component, Scenario, Source
 
 _ROUND = [Fraction(digits) for digits in "1 1.25 1.5 2 2.5 3 4 5 6 8".split()]  # noqa: SIM905
@@ -139,17 +141,19 @@ def is_sampled(component: Component) -> bool:
 
 
 def _has_fixed_step(component: Component) -> bool:
-    description = _description(component)
-    offer = description.offers.get(component.interface or "cs") if description else None
-    is_rigid = component.interface != "me" and offer and _VARIES not in offer.capabilities
+    description, is_rigid = _description(component), False
+    if description and "cs" in description.offers:
+        with suppress(CosimError):
+            is_stepped = interface_choice(component, open_fmu(foreign_fmu(component)))[0] == "cs"
+            is_rigid = is_stepped and _VARIES not in description.offers["cs"].capabilities
     return bool(component.period or is_rigid) and not is_sampled(component)
 
 
 def _description(component: Component) -> Description | None:
-    if component.fmu is None:
+    if not component.is_foreign:
         return None
     try:
-        return open_fmu(Path(component.fmu)).description
+        return open_fmu(foreign_fmu(component)).description
     except (CosimError, OSError):
         return None  # The first run says what is wrong with it, and where.
 

@@ -63,7 +63,7 @@ class Bench:
         self.suggested_step = seconds / SECONDS[self.unit]
         """That of an FMU. It is kept to where that is affordable, since a solver may need it."""
         self.ranges = [*map(self._range, self.inputs, self.nominal)]
-        self.has_foreign_solver = any(c.fmu for c in process.scenario.components.values())
+        self.has_foreign_solver = any(c.is_foreign for c in process.scenario.components.values())
         self.failed_step = math.inf
         """The shortest at which an FMU's solver seemed unstable."""
         self._source = scenario

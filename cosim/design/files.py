@@ -11,7 +11,8 @@ from typing import Any
 import msgspec
 
 from orchestrator.errors import InputError
-from orchestrator.scenario.types import with_rule_files
+from orchestrator.modelica.names import with_file
+from orchestrator.scenario.types import FOREIGN_KINDS, with_rule_files
 from orchestrator.scenario.writer import to_toml
 
 from ..folder import replacing
@@ -90,7 +91,13 @@ def _make_relative(tables: dict[str, Any], folder: Path) -> None:
     for component in tables.get("components", {}).values():
         for kind in component.keys() & {"fmu", "plant", "controller"}:
             component[kind] = near(component[kind])
-        if "fmu" not in component:
+        if "modelica" in component:
+            component["modelica"] = with_file(component["modelica"], near)
+        if "libraries" in component:
+            # Without its folder, the path of a library would be taken for its name.
+            paths = ((x, os.path.join(".", near(x))) for x in component["libraries"])
+            component["libraries"] = [new if os.path.isabs(old) else old for old, new in paths]
+        if not component.keys() & FOREIGN_KINDS:
             for name, value in component.get("parameters", {}).items():
                 component["parameters"][name] = with_rule_files(value, near)
         for source in component.get("inputs", {}).values():

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
+
+from msgspec import convert
 
 from controllers.base import Controller, parameter_defaults
 from fmus import models
 from fmus.plant import Parameter, Plant, checked, declarations
 from fmus.runtime.variables import leaves
 from orchestrator.fmi.package import open_fmu
+from orchestrator.modelica.parameters import foreign_fmu
 from orchestrator.planning.models import locate_controller
 from orchestrator.planning.plants import locate_plant
+from orchestrator.scenario.types import Component
 from orchestrator.user_code import load_class, users_mistakes
 
 Declared = tuple[dict[str, Any], set[str]]
@@ -24,7 +27,7 @@ def declared(component: Mapping[str, Any], folder: str) -> Declared:
         return _of_controller(component["controller"], folder)
     if "plant" in component:
         return _of_plant(component["plant"], folder)
-    variables = open_fmu(Path(component["fmu"])).description.interface.variables
+    variables = open_fmu(foreign_fmu(convert(component, Component))).description.interface.variables
     defaults = {v.name: v.start for v in variables if v.start is not None}
     return defaults, {v.name for v in variables if v.kind == "integer"}
 

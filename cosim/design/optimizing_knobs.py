@@ -183,7 +183,7 @@ def _place(job: Job, key: str) -> Place:
     place = _whole(job, name, element[1] if element else rest)
     if element is None:
         return place
-    if place.whole is None and "fmu" in components[name]:
+    if place.whole is None and components[name].keys() & {"fmu", "modelica"}:
         return _whole(job, name, rest)
     for number in map(int, re.findall(r"\d+", element[2])):
         if not (isinstance(place.value, list) and 1 <= number <= len(place.value)):

@@ -13,6 +13,7 @@ import msgspec
 
 from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import InputError
+from orchestrator.modelica.parameters import compiled_models
 from orchestrator.scenario.sweeps import with_texts
 from orchestrator.scenario.writer import to_toml
 
@@ -38,6 +39,9 @@ class RemoteRun:
     def __init__(self, client: Client, source: str, overrides: Overrides, out: Path) -> None:
         self._client, self._out = client, out
         self.scenario, self._reader = read_scenario(source, overrides)
+        with self._reader.pointing_at_keys():
+            if compiled := compiled_models(self.scenario):
+                self.scenario = read_scenario(self.scenario, compiled)[0]
         self.result: Result | None = None
         self.printed = ""
         """What a local run would have printed while it loaded."""

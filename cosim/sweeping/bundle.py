@@ -17,9 +17,10 @@ from fmus.plant import Plant
 from orchestrator.checkpoints import files as checkpoints
 from orchestrator.errors import InputError
 from orchestrator.fmi.package import digest_of
+from orchestrator.modelica.parameters import compiled_models
 from orchestrator.network.shipping import LARGEST_MODEL
 from orchestrator.scenario.sweeps import texts_in
-from orchestrator.scenario.types import MODEL_KINDS, with_rule_files
+from orchestrator.scenario.types import FOREIGN_KINDS, MODEL_KINDS, with_rule_files
 from orchestrator.user_code import load_class, users_mistakes
 
 from .jobs import Case, Job
@@ -46,15 +47,29 @@ class Bundle:
         self._by_texts: dict[bytes, Needs] = {}
         self._by_name: dict[tuple[str, str], Files | None] = {}
 
+    def with_fmus(self, case: Case) -> Case:
+        """The case with its Modelica models compiled here, so that no worker needs the compiler."""
+        keys = repr([self._job.tables["components"], self._job.tables.get("cases"), case.overrides])
+        if "modelica" not in keys:
+            return case
+        try:
+            compiled = compiled_models(self._job.scenario(case.overrides))
+        except InputError:
+            return case
+        return msgspec.structs.replace(case, overrides=case.overrides | compiled)
+
     def needs(self, case: Case) -> Needs | None:
-        """None if its scenario or one of its files cannot be read."""
+        """None if its scenario or one of its files cannot be read, or a model is not compiled."""
         # Numbers name no file, so cases that differ only in them need the same.
         worded = {key: [*texts_in(value)] and value for key, value in case.overrides.items()}
         if (key := msgspec.msgpack.encode(worded)) in self._by_texts:
             return self._by_texts[key]
         try:
-            named = set(_named(msgspec.to_builtins(self._job.scenario(case.overrides))))
+            scenario = self._job.scenario(case.overrides)
         except InputError:
+            return None
+        named = set(_named(msgspec.to_builtins(scenario)))
+        if any(component.modelica for component in scenario.components.values()):
             return None
         files: Files = {}
         for kind, text in named:
@@ -97,7 +112,7 @@ def _named(tables: Any) -> Iterator[tuple[str, str]]:
         named += ((kind, _table(components, name).get(kind)) for kind in MODEL_KINDS)
         inputs = _table(component, "inputs")
         named += (("csv", _table(inputs, variable).get("csv")) for variable in inputs)
-        if not _table(components, name).get("fmu"):
+        if not _table(components, name).keys() & FOREIGN_KINDS:
             with_rule_files([*_table(component, "parameters").values()], rules.append)
     named += (("rules", path) for path in rules)
     # Bundled models have plain names.

@@ -135,7 +135,7 @@ class DaskPool:
         from .station import Batch
 
         sent, kept, all_ = list[Case](), list[Case](), Needs({}, dict(self._bundle.texts))
-        for case in cases:
+        for case in map(self._bundle.with_fmus, cases):
             if needs := self._bundle.needs(case):
                 all_.files.update(needs.files)
                 all_.texts.update(needs.texts)

@@ -15,7 +15,10 @@ from typing import Any
 import msgspec
 
 from orchestrator.errors import InputError
+from orchestrator.fmi.choosing import interface_choice
+from orchestrator.fmi.package import open_fmu
 from orchestrator.lifeline import start_python
+from orchestrator.modelica.parameters import modelica_fmu
 from orchestrator.scenario.reader import ScenarioReader
 from orchestrator.scenario.sweeps import texts_in
 from orchestrator.scenario.tables import subtable
@@ -71,7 +74,21 @@ class Fingerprints:
                 self._stamps[file], self.files[file] = _stamp(file), _digest(file)
         cases = [self._job.tables["cases"].get(n) for n in names_of(overrides.get("case", []))]
         digests = [self.files[file] for file in files]
+        digests += self._of_models(overrides)
         return hashlib.sha256(self._shared + _encode([cases, digests])).digest()
+
+    def _of_models(self, overrides: dict[str, Any]) -> Iterator[str]:
+        """What decides how another tool's model runs, and is in none of the scenario's files."""
+        with suppress(InputError):
+            for component in self._job.scenario(overrides).components.values():
+                if component.modelica:
+                    yield modelica_fmu(component).identity
+                elif component.fmu and component.interface is None:
+                    # The first release chose co-simulation, and its outcomes must not be mixed in.
+                    package = open_fmu(Path(component.fmu))
+                    has_choice = "cs" in package.description.offers
+                    if has_choice and interface_choice(component, package).interface == "me":
+                        yield "me"
 
     def _files_of(self, tables: dict[str, Any]) -> Iterator[str]:
         if isinstance(origin := subtable(tables, "checkpoint").get("from"), str):

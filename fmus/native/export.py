@@ -63,7 +63,9 @@ class NativeFmu:
         self._sources = {path.name: path.read_bytes() for path in sorted((HERE / "c").iterdir())}
         contents = (text, self._sources, model_description(self._outline, "", ""))
         self.fingerprint = hashlib.sha256(repr(contents).encode()).hexdigest()
-        self._guid = str(uuid.UUID(self.fingerprint[:32]))
+        # A saved state must match the GUID, so only the plant's equations and variables go into it.
+        own = repr((text, [entry.name for entry in entries]))
+        self._guid = str(uuid.UUID(hashlib.sha256(own.encode()).hexdigest()[:32]))
         self._sources["all.c"] = text.replace("@GUID@", self._guid).encode()
 
     def write(self, destination: Path, compiler: Compiler) -> None:

@@ -31,6 +31,8 @@ class Saved(msgspec.Struct, frozen=True):
     """What must not change for the state to fit."""
     constants: dict[str, float]
     state: bytes | None
+    interface: str = ""
+    """The one through which an FMU ran. The first release did not note it."""
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
@@ -46,6 +48,8 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     journal_bytes: int
     rows: int
     recorded_texts: int
+    replayed_loosely: list[str] = []
+    """The components whose journal began under the first release's Model Exchange."""
 
 
 def write(snapshot: Snapshot, folder: Path, keep: int) -> None:

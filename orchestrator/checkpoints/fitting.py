@@ -68,7 +68,7 @@ def check_fit(snapshot: Snapshot, plan: Plan) -> None:
         raise InputError(f"'{name}' has come or gone {_SINCE}", key=("components", name))
     for name, part in plan.parts.items():
         saved = snapshot.components[name]
-        if saved.sha256 and part.model.sha256 not in ("", saved.sha256):
+        if saved.sha256 and part.model.identity not in ("", saved.sha256):
             raise InputError(
                 f"Its model has changed {_SINCE}", key=(*part.key, part.component.kind)
             )

@@ -94,6 +94,7 @@ class Replay:
         self.memory = Memory([0.0] * next(slot), texts)
         self.component = named.component
         self.size = len(self.memory.bytes)
+        self.reads = reads
         self._call = Call(named.component, named.action, writes, reads)
         self._task = bind(self._call, self.memory)
 
@@ -106,7 +107,7 @@ class Replay:
         if self.memory.bytes == record:
             return True
         values, recorded = self.memory.values, memoryview(record).cast("d")
-        for name, slot in self._call.reads.items():
+        for name, slot in self.reads.items():
             if not isclose(values[slot], recorded[slot], rel_tol=REPLAY_TOLERANCE, abs_tol=1e-15):
                 raise ComponentError(
                     "did not repeat itself when its inputs were replayed",
@@ -115,6 +116,35 @@ class Replay:
                     f"{recorded[slot]!r}. Seed its random numbers, or run it from the start.",
                 )
         return False
+
+
+class Drift:
+    """How far a replay lies from its journal, for a component that cannot be expected to match."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[float, float]] = {}
+        self._largest: dict[str, float] = {}
+
+    def note(self, replay: Replay, record: bytes) -> None:
+        recorded = memoryview(record).cast("d")
+        for name, slot in replay.reads.items():
+            self._last[name] = replay.memory.values[slot], recorded[slot]
+            self._largest[name] = max(self._largest.get(name, 0.0), abs(recorded[slot]))
+
+    def warnings(self, component: str) -> Iterator[str]:
+        """Names the output that is the farthest off where the run goes on."""
+        shares = {
+            name: abs(new - old) / (self._largest[name] or 1.0)
+            for name, (new, old) in self._last.items()
+        }
+        name = max(shares, key=shares.__getitem__, default="")
+        if name and shares[name] > REPLAY_TOLERANCE:
+            new, old = self._last[name]
+            yield (
+                f"'{component}' was stored by a release that integrated Model Exchange less well. "
+                f"It goes on with {name} = {new:.9g}, where it had {old:.9g}. If that matters, run "
+                "from the start."
+            )
 
 
 def check_length(path: Path, length: int) -> None:

@@ -17,7 +17,7 @@ from ..recording import Recorder
 from ..scenario.types import Checkpoint
 from . import files, fitting
 from .files import Saved, Snapshot
-from .journal import Journal, Replay, records
+from .journal import Drift, Journal, Replay, records
 
 
 def restores_state(part: Part) -> bool:
@@ -51,6 +51,7 @@ class Keeper:
         self.every = plan.clock.steps_in(settings.period, ("checkpoint", "period"))
         self.is_on = settings.period is not None
         self.journal = Journal()
+        self._replayed_loosely: set[str] = set()
         self._stateful = {name for name, part in plan.parts.items() if restores_state(part)}
 
     def begin(self, master: Master, folder: Path) -> None:
@@ -81,10 +82,11 @@ class Keeper:
         plan, values = self._plan, master.memory.values
         components = {
             name: Saved(
-                part.model.sha256,
+                part.model.identity,
                 fitting.settings_of(part),
                 fitting.constants_of(part, plan, master.point),
                 self._state_of(name, master) if name in self._stateful else None,
+                part.model.choice.interface if part.model.choice else "",
             )
             for name, part in plan.parts.items()
         }
@@ -104,6 +106,7 @@ class Keeper:
                 journal_bytes=self.journal.sync(),
                 rows=rows,
                 recorded_texts=recorded_texts,
+                replayed_loosely=sorted(self._replayed_loosely),
             )
             files.write(snapshot, self._folder, self._keep)
 
@@ -113,10 +116,20 @@ class Keeper:
         replays = [Replay(call, master.memory.texts, master.task_for) for call in snapshot.calls]
         states = {n: s.state for n, s in snapshot.components.items() if s.state is not None}
         inexact = set()
+        # The first release integrated Model Exchange in another way, so its numbers cannot recur.
+        drifts = {
+            name: Drift()
+            for name, part in self._plan.parts.items()
+            if part.model.choice
+            and part.model.choice.interface == "me"
+            and (name in snapshot.replayed_loosely or not snapshot.components[name].interface)
+        }
         for replay, record in records(journal, length, replays):
             self._board[board.POINT] = int(memoryview(record).cast("d")[POINT])
             replay.repeat(record)
-            if replay.component not in states and not replay.is_exact(record):
+            if replay.component in drifts:
+                drifts[replay.component].note(replay, record)
+            elif replay.component not in states and not replay.is_exact(record):
                 inexact.add(replay.component)
         master.go_to(snapshot.point)
         for name, state in states.items():
@@ -130,10 +143,12 @@ class Keeper:
             self.journal.open(folder, journal, length)
             self._follow_the_rest()
         self._fill_slots(master, snapshot)
-        return [
+        self._replayed_loosely = set(drifts)
+        rounded = [
             f"'{name}' repeated itself only to within rounding, so the last digits may differ."
             for name in sorted(inexact)
         ]
+        return rounded + [warning for name, d in drifts.items() for warning in d.warnings(name)]
 
     def _follow_the_rest(self) -> None:
         self.journal.followed = self._plan.parts.keys() - self._stateful
@@ -148,8 +163,10 @@ class Keeper:
                 values = saved.get((component, variable, ""), [])
             for place, value in zip(places, values, strict=False):
                 memory.values[place] = value
-        # What only the new scenario records.
-        for signal in self._plan.reads:
+        # What only the new scenario records, and the inputs that an event will set again.
+        parts = self._plan.parts.values()
+        inputs = (s for p in parts if p.interface.defers_events for s in p.signals("input"))
+        for signal in (*self._plan.reads, *inputs):
             if (*signal, "") not in saved:
                 reads = self._plan.slots.named([signal])
                 master.make(Call(signal.component, "evaluate", reads=reads), memory)

@@ -65,7 +65,7 @@ class AdaptiveMaster(Master):
             f"{self._trial.shortest:g} {unit}. If that signal does not jump, shorten min_step."
             for name, count in self._misses.most_common(3)
         ]
-        return [*missed, *self._estimator.unwatched()]
+        return [*super().remarks(), *missed, *self._estimator.unwatched()]
 
     def _step_from(self, now: Instant, at_most: int) -> Instant:
         trial, slots, estimator = self._trial, self.memory.values, self._estimator

@@ -18,7 +18,7 @@ Function = Callable[[float, c_void_p, c_void_p], int]
 """From the time and the states' address, fills the address of its result. Returns 0, or 1 for
 "try a shorter step"."""
 
-_BDF, _ONE_STEP, _ROOT_FOUND = 2, 2, 2
+_BDF, _ONE_STEP = 2, 2
 _Callback = ctypes.CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p)
 _FAILURES = {
     -2: "the tolerance is too tight",
@@ -52,7 +52,7 @@ def _data(vector: int) -> c_void_p:
 class Cvode:
     """`states` and `absolute` may be changed in place, before a `restart`."""
 
-    def __init__(self, size: int, rates: Function, roots: int, indicators: Function) -> None:
+    def __init__(self, size: int, rates: Function) -> None:
         self._library = library = _sundials()["cvode"]
         self._raised: BaseException | None = None
         context, count = c_void_p(), c_int64(size)
@@ -64,9 +64,8 @@ class Cvode:
         )
         self.states[:] = [0.0] * size
         self._memory = memory = _make("cvode", "CVodeCreate", _BDF, context)
-        self._callbacks = [self._wrap(rates, _data), self._wrap(indicators, c_void_p)]
-        library.CVodeInit(memory, self._callbacks[0], c_double(0), self._vectors[0])
-        library.CVodeRootInit(memory, roots, self._callbacks[1])
+        self._callback = self._wrap(rates)
+        library.CVodeInit(memory, self._callback, c_double(0), self._vectors[0])
         matrix = _make("sunmatrixdense", "SUNDenseMatrix", count, count, context)
         solver = _make("sunlinsoldense", "SUNLinSol_Dense", self._vectors[0], matrix, context)
         library.CVodeSetLinearSolver(memory, solver, matrix)
@@ -76,8 +75,8 @@ class Cvode:
         self._library.CVodeReInit(self._memory, c_double(time), self._vectors[0])
         self._library.CVodeSVtolerances(self._memory, c_double(tolerance), self._vectors[1])
 
-    def step(self, limit: float) -> tuple[float, bool]:
-        """One step, not past `limit`. Returns its end, and whether an indicator changed there."""
+    def step(self, limit: float) -> float:
+        """Take one step, not past `limit`, and return the time at which it ends."""
         reached, end = c_double(), c_double(limit)
         self._library.CVodeSetStopTime(self._memory, end)
         flag = self._library.CVode(self._memory, end, self._vectors[0], byref(reached), _ONE_STEP)
@@ -86,12 +85,16 @@ class Cvode:
         if flag < 0:
             reason = _FAILURES.get(flag, f"CVODE returned {flag}")
             raise ComponentError(f"cannot be integrated past {reached.value:.12g} s ({reason})")
-        return reached.value, flag == _ROOT_FOUND
+        return reached.value
 
-    def _wrap(self, function: Function, result_at: Callable[[int], c_void_p]) -> Any:
+    def interpolate(self, time: float) -> None:
+        """Make `states` those at a time within the last step."""
+        self._library.CVodeGetDky(self._memory, c_double(time), 0, self._vectors[0])
+
+    def _wrap(self, function: Function) -> Any:
         def callback(time: float, states: int, result: int, _: int) -> int:
             try:
-                return function(time, _data(states), result_at(result))
+                return function(time, _data(states), _data(result))
             except BaseException as error:
                 # It cannot pass through C.
                 self._raised = error

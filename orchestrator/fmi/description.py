@@ -7,6 +7,7 @@ it serves here only to find the warnings.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +89,7 @@ def _description(
             if experiment is not None and experiment.get(name)
         },
         states=states,
+        state_pairs=_state_pairs(root, version, {variable.name for variable in variables}),
         event_indicators=indicators,
         input_clocks=root.xpath("*/Clock[@causality='input']/@name", smart_strings=False),
         warnings=warnings,
@@ -103,6 +105,23 @@ def _description(
             is_sampled=ours is not None and is_true(ours, "sampled"),
         ),
     )
+
+
+def _state_pairs(root: Any, version: int, names: set[str]) -> list[tuple[str, str]]:
+    elements = root.findall("ModelVariables/*[@name]")
+    # FMI 2 points at variables by their place, and FMI 3 by their reference.
+    if version == 3:
+        by_key = {element.get("valueReference"): element for element in elements}
+        listed = root.xpath("ModelStructure/ContinuousStateDerivative/@valueReference")
+    else:
+        by_key = {str(place): element for place, element in enumerate(elements, start=1)}
+        listed = root.xpath("ModelStructure/Derivatives/Unknown/@index")
+    pairs = []
+    for key in listed:
+        with suppress(LookupError):
+            state = by_key[by_key[key].xpath("@derivative | Real/@derivative")[0]]
+            pairs.append((state.get("name"), by_key[key].get("name")))
+    return [pair for pair in pairs if names.issuperset(pair)]
 
 
 def _offers(root: Any, version: int) -> dict[str, Offer]:

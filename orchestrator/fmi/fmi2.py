@@ -59,11 +59,19 @@ class Fmi2(Fmu):
 
     def update_discrete_states(self) -> Events:
         info = _EventInfo()
-        self.call("NewDiscreteStates", byref(info))
+        try:
+            self.call("NewDiscreteStates", byref(info))
+        except ComponentError:
+            if not self.has_terminated():
+                raise
+            return Events(unsettled=False, terminate=True, next_time=inf)
         next_time = info.nextEventTime if info.nextEventTimeDefined else inf
         return Events(info.newDiscreteStatesNeeded, info.terminateSimulation, next_time)
 
     def step_failure(self, status: int, now: float) -> ComponentError:
+        if self.has_terminated():
+            # Its co-simulation looks for events only where a step ends.
+            return self.ending(now, now)
         if status != DISCARD:
             return self.failure("DoStep", status)
         ended, reached = c_int(0), c_double(self.time.value)

@@ -74,7 +74,8 @@ class Fmi3(Fmu):
 
     def leave_event(self) -> None:
         """From event mode back to step mode, unless the FMU wants to end."""
-        _, self._wants_to_end, self._next_event = self.settle_events()
+        self._wants_to_end, announced = self.settle_events()
+        self._next_event = announced[-1]
         self._outcome.calm_until = -inf if self._wants_to_end else self._next_event
         if not self._wants_to_end:
             self.call("EnterStepMode")

@@ -14,10 +14,11 @@ from ..errors import ComponentError, Ended
 from ..hosts.instance import FmuSpec
 from ..memory import Task
 from ..operations import SECONDS
+from . import openmodelica
 from .library import Library, Log, logs, status_name
 from .package import Description, Package
 
-WARNING, DISCARD = 1, 2
+WARNING, DISCARD, ERROR = 1, 2, 3
 MOST_EVENT_PASSES = 1000
 _LICENCE = re.compile(r"licen[sc]|flexlm|flexnet", re.IGNORECASE)
 
@@ -28,6 +29,14 @@ class Events(NamedTuple):
     unsettled: bool
     terminate: bool
     next_time: float
+
+
+class Settled(NamedTuple):
+    """What a whole event iteration came to."""
+
+    terminate: bool
+    times: list[float]
+    """The next time event, as each pass announced it. Infinity stands for none."""
 
 
 class Fmu(ABC):
@@ -62,6 +71,8 @@ class Fmu(ABC):
         self.tolerance = spec.tolerance or description.experiment.get("tolerance") or None
         self.uses_events = spec.interface == "me"
         """Whether it has an event mode that the importer must drive."""
+        if description.is_openmodelica:
+            openmodelica.watch_for_terminate()
 
     def function(self, name: str) -> Any:
         return self.library[self.prefix + name]
@@ -75,7 +86,7 @@ class Fmu(ABC):
         return function(self.handle, *arguments) if function else None
 
     def failure(self, name: str, status: int) -> ComponentError:
-        error = self._explained(f"returned '{status_name(status)}' from {self.prefix}{name}")
+        error = self.explained(f"returned '{status_name(status)}' from {self.prefix}{name}")
         if (name, status) == ("DoStep", DISCARD):
             cure = "It could not complete the step. Try a shorter one."
             error.trace = f"{error.trace}\n{cure}".strip()
@@ -86,7 +97,7 @@ class Fmu(ABC):
         if not self.handle and not self.log.complaints():
             self.handle.value = self._instantiate(logging=True)
         if not self.handle:
-            raise self._explained("could not be instantiated")
+            raise self.explained("could not be instantiated")
         # With logging off many FMUs keep even their errors to themselves; with all of it on,
         # they log every call.
         wanted = [c.encode() for c in self.description.log_categories if c.startswith("logStatus")]
@@ -132,7 +143,7 @@ class Fmu(ABC):
         if self.package.is_python:
             return None
         # OpenModelica's runtime has one pool of memory for all the instances of a binary.
-        return self.package if "OpenModelica" in self.description.tool else self
+        return self.package if self.description.is_openmodelica else self
 
     def terminate(self) -> None:
         self._forget()
@@ -180,28 +191,33 @@ class Fmu(ABC):
     def update_discrete_states(self) -> Events:
         raise NotImplementedError("FMI 1 co-simulation has no events.")
 
-    def settle_events(self) -> Events:
+    def settle_events(self) -> Settled:
         """In event mode, iterate until nothing changes.
 
         A time event that is due at once gets one more pass. Some FMUs go on naming it afterwards.
         """
-        served = None
+        served, times = None, []
         for _ in range(MOST_EVENT_PASSES):
             events = self.update_discrete_states()
+            times.append(events.next_time)
             if events.terminate:
-                return events
+                return Settled(True, times)
             if not events.unsettled:
                 if events.next_time > self.time.value or events.next_time == served:
-                    return events
+                    return Settled(False, times)
                 served = events.next_time
         raise ComponentError(f"did not settle in {MOST_EVENT_PASSES} passes of an event")
+
+    def has_terminated(self) -> bool:
+        """Whether the call that has just failed did so because the model called terminate()."""
+        return self.description.is_openmodelica and openmodelica.printed_terminate()
 
     def ending(self, at: float, now: float) -> Ended:
         """The FMU's own wish to end at this time, in a step towards `now`."""
         reached = at >= now - 1e-9 * self.spec.period
         return Ended(f"ended the simulation at t = {at:.12g} s", reached=reached)
 
-    def _explained(self, what: str) -> ComponentError:
+    def explained(self, what: str) -> ComponentError:
         complaints = self.log.complaints()
         # Later on, the word is more likely to be left over from a greeting.
         if self.time.value == self.spec.start and _LICENCE.search(complaints):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, MutableSequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -20,17 +20,10 @@ from .fmu import Fmu
 from .library import logs
 from .package import Description, package_at
 
+if TYPE_CHECKING:
+    from .model_exchange import ModelExchange
+
 _VERSIONS: dict[int, type[Fmu]] = {1: Fmi1, 2: Fmi2, 3: Fmi3}
-
-
-class Eventful(Protocol):
-    """Steps an FMU that has an event mode."""
-
-    def stepper(self, slots: MutableSequence[float]) -> Task: ...
-    def leave_event(self) -> None: ...
-    def check_going(self, now: float) -> None: ...
-    def keep_events(self) -> Task:
-        """The task that brings back what the importer now knows of the FMU."""
 
 
 def interface_of(description: Description, interface: str) -> Interface:
@@ -56,11 +49,16 @@ class FmuInstance:
         self.interface = interface_of(description, spec.interface)
         self.fmu = fmu = _VERSIONS[description.version](spec, package, description)
         self.access = Access(fmu)
-        self.events: Eventful | None = fmu if isinstance(fmu, Fmi3) and fmu.uses_events else None
+        self.events: Fmi3 | ModelExchange | None = None
+        """What steps an FMU that has an event mode."""
+        self._exchange: ModelExchange | None = None
         if spec.interface == "me":
-            from .model_exchange import ModelExchange
+            from . import model_exchange
 
-            self.events = ModelExchange(fmu)
+            self.events = self._exchange = model_exchange.ModelExchange(fmu)
+            self.interface = replace(self.interface, defers_events=spec.defers_events)
+        elif isinstance(fmu, Fmi3) and fmu.uses_events:
+            self.events = fmu
         if package.is_python and not package.is_ours:
             from .python_fmu import watch_script
 
@@ -75,12 +73,16 @@ class FmuInstance:
             return [self.access.slope_writer(call.writes, memory)]
         if call.action in ("keep", "revert"):
             return [self._keep if call.action == "keep" else self._revert]
-        fmu, tasks = self.fmu, self._writers(call, memory)
+        fmu = self.fmu
+        if self._exchange and call.action in ("evaluate", "probe", "advance"):
+            tasks = [self._exchange_writer(call, memory, self._exchange)]
+        else:
+            tasks = self._writers(call, memory)
         if call.action == "advance":
             tasks.append((self.events or fmu).stepper(memory.values))
         elif call.action == "exit":
             tasks.append(self._exit)
-        elif call.action != "evaluate":
+        elif call.action not in ("evaluate", "probe"):
             tasks.append(getattr(fmu, call.action))
         elif call.reads and isinstance(fmu, Fmi1):
             tasks.append(fmu.exit)
@@ -115,15 +117,17 @@ class FmuInstance:
     def _exit(self) -> None:
         self.fmu.exit()
         self._started = True
-        if self.events:
+        if self._exchange:
+            self._exchange.start()
+        elif isinstance(self.events, Fmi3):
             self.events.leave_event()
 
     def _writers(self, call: Call, memory: Memory) -> list[Task]:
         variables, fmu = self.access.variables, self.fmu
-        is_step = call.action == "advance" and fmu.spec.interface == "cs"
+        is_step = call.action == "advance"
         if is_step and all(variables[name].variability == "continuous" for name in call.writes):
             self._untracked.update(call.writes)
-        elif call.action != "enter" and call.writes and self.events:
+        elif call.action != "enter" and call.writes and isinstance(self.events, Fmi3):
             return [self._event_writer(call, memory, self.events)]
         sizes = {name: slot for name, slot in call.writes.items() if variables[name].is_structural}
         others = {name: slot for name, slot in call.writes.items() if name not in sizes}
@@ -137,15 +141,46 @@ class FmuInstance:
     def _plain_writers(self, slots: Mapping[str, int], memory: Memory) -> list[Task]:
         return [self.access.writer(batch, memory) for batch in self.access.batches(slots)]
 
-    def _event_writer(self, call: Call, memory: Memory, events: Eventful) -> Task:
+    def _exchange_writer(self, call: Call, memory: Memory, exchange: ModelExchange) -> Task:
+        """Set the inputs of a Model Exchange FMU and, unless they are a trial, have the event."""
+        slots, values, given = call.writes, memory.values, self._given
+        variables, is_probe = self.access.variables, call.action == "probe"
+        smooth = {
+            name: slot
+            for name, slot in slots.items()
+            if (variables[name].causality, variables[name].variability) == ("input", "continuous")
+        }
+        writers = self._plain_writers(slots, memory)
+        smooth_writers = self._plain_writers(smooth, memory)
+
+        def write_all() -> None:
+            for writer in writers:
+                writer()
+
+        def write() -> None:
+            changed = {name for name, slot in slots.items() if values[slot] != given.get(name)}
+            given.update((name, values[slots[name]]) for name in changed)
+            if not self._started:
+                write_all()
+            elif is_probe and changed <= smooth.keys():
+                # In continuous time the model's relations are frozen, so no `when` can fire.
+                for writer in smooth_writers if changed else ():
+                    writer()
+                exchange.is_event_due |= bool(changed)
+            elif changed or exchange.is_event_due:
+                exchange.check_going(values[SECONDS])
+                exchange.handle_event(write_all)
+
+        return write
+
+    def _event_writer(self, call: Call, memory: Memory, events: Fmi3) -> Task:
         """Once the FMU has started, a change is an event, in which all of the values are set.
 
-        In continuous time nothing may jump, and in step mode a read must not follow a set. Only
-        just before a co-simulation step may continuous inputs change without an event.
+        In step mode a read must not follow a set. Only just before a step may continuous inputs
+        change without an event.
         """
         slots, values, given = call.writes, memory.values, self._given
         variables, is_step = self.access.variables, call.action == "advance"
-        is_step &= self.fmu.spec.interface == "cs"
         smooth = {n: s for n, s in slots.items() if variables[n].variability == "continuous"}
         watched = [name for name in slots if not (is_step and name in smooth)]
         writers = self._plain_writers(slots, memory)

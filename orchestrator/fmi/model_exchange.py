@@ -1,103 +1,130 @@
-"""Integrate a Model Exchange FMU between communication points, through its events."""
+"""Integrate a Model Exchange FMU between communication points, through its events.
+
+An event at a communication point can be deferred. It then stays due until the master has the
+inputs for that point, so that the instant has one event, and that sees them all.
+"""
 
 from __future__ import annotations
 
-from collections.abc import MutableSequence
-from ctypes import byref, c_double, c_size_t, c_void_p
-from math import inf, isfinite
+from collections.abc import Callable, MutableSequence
+from itertools import pairwise
+from math import inf, ulp
 
 from ..errors import ComponentError
 from ..memory import Task
 from ..operations import SECONDS
+from . import openmodelica
 from .cvode import Cvode
-from .fmu import DISCARD, MOST_EVENT_PASSES, WARNING, Fmu
+from .equations import Domains, Equations
+from .fmu import MOST_EVENT_PASSES, Fmu
+from .state_events import StateEvents
+from .time_relations import TimeRelations
 
-LOOSEST_TOLERANCE = 1e-6
+LOOSEST_TOLERANCE = 1e-8
 """Unless the scenario asks for a looser one."""
-ROUNDING = 1e-14
 CHATTER = 1e-5
 """Events chatter if a thousand of them fall within this share of a communication step."""
+FIRST_REMINDER, REMINDER_GROWTH = 1e-10, 4
+"""The first wait, as a share of a communication step, and the factor to each next one."""
 
 
 class ModelExchange:
     def __init__(self, fmu: Fmu) -> None:
         self._fmu = fmu
-        description = fmu.description
-        self._size, self._roots = description.states, description.event_indicators
-        self._count = c_size_t(self._size)
-        self._tolerance = fmu.spec.tolerance or min(fmu.tolerance or inf, LOOSEST_TOLERANCE)
+        spec, description = fmu.spec, fmu.description
+        self._tolerance = spec.tolerance or min(fmu.tolerance or inf, LOOSEST_TOLERANCE)
         fmu.tolerance = self._tolerance
-        is_fmi2 = description.version == 2
-        self._derivatives = "GetDerivatives" if is_fmi2 else "GetContinuousStateDerivatives"
-        self._reports_steps = (
-            "completedIntegratorStepNotNeeded" not in fmu.capabilities
-            if is_fmi2
-            else "needsCompletedIntegratorStep" in fmu.capabilities
+        self._equations = equations = Equations(fmu)
+        self._solver = Cvode(max(equations.size, 1), equations.rates)
+        self._state_events = StateEvents(self._domains_at, spec.start, spec.period)
+        self._relations = TimeRelations(fmu) if description.is_openmodelica else None
+        self._polls_clocks = description.is_openmodelica and openmodelica.hides_second_tick(
+            fmu.package.contents, description.offers["me"].identifier
         )
-        self._set_time = fmu.function("SetTime")
-        if self._size:
-            self._set_states = fmu.function("SetContinuousStates")
-            self._get_derivatives = fmu.function(self._derivatives)
-        # CVODE needs a state, even to find the events of a model that has none.
-        self._solver = Cvode(max(self._size, 1), self._rates, self._roots, self._indicators)
-        self._next_event = inf
+        self.is_event_due = False
+        self._is_in_event_mode = False
         self._wants_to_end = False
+        self._time_events: list[float] = []
+        """Those that have been announced and are yet to come, in order."""
+        self._crossed_at: float | None = None
+        """When an indicator changed its domain, unless the FMU has visibly acted on that."""
+        self._reminder = inf
+        self._has_stepped = False
+        """Whether the solver has a step to interpolate in."""
 
-    def leave_event(self) -> None:
-        """From event mode back to continuous time, unless the FMU wants to end."""
-        fmu, solver = self._fmu, self._solver
-        _, self._wants_to_end, self._next_event = fmu.settle_events()
+    def start(self) -> None:
+        """Call this when the FMU has left initialisation, which puts it in event mode."""
+        self.is_event_due = self._is_in_event_mode = True
+        if not self._fmu.spec.defers_events:
+            self.handle_event()
+
+    def handle_event(self, set_inputs: Callable[[], None] = lambda: None) -> None:
+        """Have the event at the present time, and go back to continuous time unless it ends all."""
+        fmu, equations = self._fmu, self._equations
+        before = None if self._crossed_at is None else equations.snapshot()
+        if not self._is_in_event_mode:
+            fmu.call("EnterEventMode")
+        set_inputs()
+        self.is_event_due = self._is_in_event_mode = False
+        self._wants_to_end, announced = fmu.settle_events()
         if self._wants_to_end:
             return
         fmu.call("EnterContinuousTimeMode")
-        nominals = (c_double * len(solver.states))()
-        if self._size:
-            fmu.call("GetContinuousStates", solver.states, self._count)
-            fmu.call_if_present("GetNominalsOfContinuousStates", nominals, self._count)
-        # The rule that the standard suggests.
-        solver.absolute[:] = [0.01 * self._tolerance * (abs(size) or 1) for size in nominals]
-        solver.restart(fmu.time.value, self._tolerance)
+        self._note_time_events(announced)
+        self._plan_reminder(is_unmoved=len(announced) == 1 and before == equations.snapshot())
+        self._state_events.domains = equations.domains()
+        if self._state_events.domains is None:
+            raise fmu.explained(f"cannot be evaluated after its event at {fmu.time.value:.12g} s")
+        if self._relations:
+            instants = self._relations.instants()
+            self._state_events.suspects = [(a + b) / 2 for a, b in pairwise(instants)]
+        if equations.size:
+            equations.read_states(self._solver.states)
+            # The rule that the standard suggests.
+            self._solver.absolute[:] = [0.01 * self._tolerance * n for n in equations.nominals()]
+        self._restart()
 
     def keep_events(self) -> Task:
-        solver = self._solver
-        kept = self._wants_to_end, self._next_event
+        """The task that brings back what the importer now knows of the FMU."""
+        solver, search = self._solver, self._state_events
+        own = dict(vars(self))
         states, absolute = list(solver.states), list(solver.absolute)
+        domains, suspects = search.domains, search.suspects
 
         def bring_back() -> None:
-            self._wants_to_end, self._next_event = kept
+            vars(self).update(own)
             solver.states[:], solver.absolute[:] = states, absolute
-            solver.restart(self._fmu.time.value, self._tolerance)
+            search.domains, search.suspects = domains, suspects
+            self._restart()
 
         return bring_back
 
     def check_going(self, now: float) -> None:
         if self._wants_to_end:
+            self.is_event_due = False
             raise self._fmu.ending(self._fmu.time.value, now)
 
     def stepper(self, slots: MutableSequence[float]) -> Task:
         return lambda: self._advance(slots[SECONDS])
 
     def _advance(self, now: float) -> None:
-        fmu, time = self._fmu, self._fmu.time
-        slack = ROUNDING * max(abs(now), abs(time.value), fmu.spec.period) * 8
+        time, period = self._fmu.time, self._fmu.spec.period
+        slack = self._slack(now)
         stalls, events, burst_began = 0, 0, time.value
         while True:
             self.check_going(now)
             before = time.value
-            # An event that only rounding parts from the point belongs to it.
-            timed = before < self._next_event <= now + slack
-            limit = self._next_event if timed else now
-            if not timed and limit - before <= slack:
+            if before >= now - slack:
                 return
-            time.value, switched = (
-                self._solver.step(limit) if limit - before > slack else (limit, 0)
-            )
-            self._move_to(time.value, self._solver.states)
-            has_event = self._completed_step() or switched or (timed and time.value >= limit)
-            if has_event and not self._wants_to_end:
-                fmu.call("EnterEventMode")
-                self.leave_event()
-                if time.value - burst_began > CHATTER * fmu.spec.period:
+            planned = min([self._reminder, *self._time_events[:1]])
+            # An event that only rounding parts from the point belongs to it.
+            limit = planned if planned <= now + slack else now
+            self._step_towards(limit, ends_at_point=limit >= now - slack)
+            self.is_event_due |= time.value >= planned
+            is_deferred = time.value >= now - slack and self._fmu.spec.defers_events
+            if self.is_event_due and not (is_deferred or self._wants_to_end):
+                self.handle_event()
+                if time.value - burst_began > CHATTER * period:
                     events, burst_began = 0, time.value
                 if (events := events + 1) > MOST_EVENT_PASSES:
                     raise ComponentError(
@@ -110,38 +137,88 @@ class ModelExchange:
                     f"cannot be integrated past {before:.12g} s (the steps shrink to nothing)"
                 )
 
-    def _completed_step(self) -> bool:
-        """Tell the FMU that the step stands. Returns whether it asks for an event."""
-        if not self._reports_steps:
+    def _slack(self, now: float) -> float:
+        """How far rounding may part an event from a point.
+
+        An FMU that finds its next sample by adding its period gains an error with each one.
+        """
+        spec = self._fmu.spec
+        samples = (now - spec.start) / spec.period
+        rounding = ulp(max(abs(now), abs(spec.start), spec.period))
+        return max(400 * rounding, min(10 * samples * rounding, 1e-7 * spec.period))
+
+    def _step_towards(self, limit: float, ends_at_point: bool) -> None:
+        """Take one step of the solver, or the part of it up to a state event."""
+        time, equations = self._fmu.time, self._equations
+        begin = time.value
+        # The solver refuses a step that is within rounding of none.
+        self._has_stepped = bool(equations.size) and limit - begin > 400 * ulp(limit)
+        end = self._solver_step(limit) if self._has_stepped else limit
+        crossing = self._state_events.search(begin, end)
+        if crossing is not None:
+            self.is_event_due = True
+            # OpenModelica's indicators have its hysteresis in them, and its events none.
+            self._crossed_at = None if self._relations else crossing
+        elif ends_at_point and end == limit and self._relations:
+            self.is_event_due |= self._polls_clocks or self._switches_with_time(end)
+        time.value = end if crossing is None else crossing
+        try:
+            wants_event, self._wants_to_end = equations.complete_step()
+        except ComponentError:
+            if not self._fmu.has_terminated():
+                raise
+            wants_event, self._wants_to_end = False, True
+        self.is_event_due |= wants_event
+
+    def _solver_step(self, limit: float) -> float:
+        try:
+            return self._solver.step(limit)
+        except ComponentError as error:
+            error.trace = error.trace or self._fmu.log.complaints()
+            raise
+
+    def _domains_at(self, time: float) -> Domains | None:
+        if self._has_stepped:
+            self._solver.interpolate(time)
+        is_taken = self._equations.move_to(time, self._solver.states)
+        return self._equations.domains() if is_taken else None
+
+    def _switches_with_time(self, now: float) -> bool:
+        """Whether a condition such as `time >= 0.5` may switch at this very point.
+
+        OpenModelica's indicator follows only after its hysteresis, 1e-4 of the tolerance. Without
+        an event here, the other components would see the switch a whole step late.
+        """
+        equations, states = self._equations, self._solver.states
+        if not equations.indicators:
             return False
-        wants_event, wants_to_end = self._fmu.boolean(), self._fmu.boolean()
-        self._fmu.call("CompletedIntegratorStep", True, byref(wants_event), byref(wants_to_end))
-        self._wants_to_end = bool(wants_to_end)
-        return bool(wants_event)
+        equations.move_to(now + 1e-2 * self._tolerance * (1 + abs(now)), states)
+        ahead = equations.domains()
+        equations.move_to(now, states)
+        return equations.domains() != ahead
 
-    def _move_to(self, time: float, states: object) -> int:
-        handle = self._fmu.handle
-        if (status := self._set_time(handle, c_double(time))) > WARNING:
-            raise self._fmu.failure("SetTime", status)
-        if self._size and (status := self._set_states(handle, states, self._count)) > DISCARD:
-            raise self._fmu.failure("SetContinuousStates", status)
-        return int(status == DISCARD)
+    def _note_time_events(self, announced: list[float]) -> None:
+        """The last announcement replaces the earlier ones, unless it names no time.
 
-    def _rates(self, time: float, states: c_void_p, rates: c_void_p) -> int:
-        values = (c_double * max(self._size, 1)).from_address(rates.value or 0)
-        if not self._size:
-            values[0] = 0.0
-            return 0
-        if self._move_to(time, states):
-            return 1
-        if (status := self._get_derivatives(self._fmu.handle, rates, self._count)) > DISCARD:
-            raise self._fmu.failure(self._derivatives, status)
-        return int(status == DISCARD or not isfinite(sum(values)))
+        OpenModelica names a clock's next tick only in the pass in which the clock ticks, so all of
+        its announcements stand.
+        """
+        is_replaced = announced[-1] < inf and not self._relations
+        times = announced[-1:] if is_replaced else [*self._time_events, *announced]
+        self._time_events = sorted({t for t in times if self._fmu.time.value < t < inf})
 
-    def _indicators(self, time: float, states: c_void_p, indicators: c_void_p) -> int:
-        self._move_to(time, states)
-        self._fmu.call("GetEventIndicators", indicators, c_size_t(self._roots))
-        values = (c_double * self._roots).from_address(indicators.value or 0)
-        # FMI counts zero with the negative side. To CVODE it is a side of its own.
-        values[:] = [value or -1e-100 for value in values]
-        return 0
+    def _plan_reminder(self, is_unmoved: bool) -> None:
+        """Repeat a state event that did nothing, after ever longer waits of up to a step.
+
+        An FMU may switch only some way past the zero of its indicator, which gives no further sign.
+        """
+        now, period = self._fmu.time.value, self._fmu.spec.period
+        self._reminder = inf
+        if self._crossed_at is None or not is_unmoved or now - self._crossed_at > period:
+            self._crossed_at = None
+            return
+        wait = max(REMINDER_GROWTH * (now - self._crossed_at), FIRST_REMINDER * period)
+        self._reminder = max(self._crossed_at + wait, now + 1000 * ulp(now))
+
+    def _restart(self) -> None:
+        self._solver.restart(self._fmu.time.value, self._tolerance)

@@ -13,7 +13,7 @@ from ..cache import cached
 from ..errors import InputError, require_file
 from ..interface import Interface
 
-LAYOUT = 3
+LAYOUT = 4
 """Changes whenever a cached FMU would be described differently."""
 INTERFACES = {"cs": "co-simulation", "me": "model exchange", "se": "scheduled execution"}
 _LINUX = ("linux64", "x86_64-linux")
@@ -36,6 +36,8 @@ class Description(msgspec.Struct, frozen=True):
     log_categories: list[str]
     experiment: dict[str, float]
     states: int
+    state_pairs: list[tuple[str, str]]
+    """The name of each scalar state, with that of its derivative."""
     event_indicators: int
     input_clocks: list[str]
     warnings: list[str]
@@ -44,6 +46,10 @@ class Description(msgspec.Struct, frozen=True):
     @property
     def version(self) -> int:
         return int(self.fmi_version[0])
+
+    @property
+    def is_openmodelica(self) -> bool:
+        return "OpenModelica" in self.tool
 
     @property
     def interfaces(self) -> list[str]:
@@ -59,31 +65,6 @@ class Package:
         )
         self.is_ours = self.description.tool.startswith("cosim ")
         self.is_python = (self.contents / "resources" / "slavemodule.txt").is_file()
-
-    def choose_interface(self, asked: str | None, label: str) -> str:
-        """The interface to run, co-simulation unless another is asked for or it has no other."""
-        description = self.description
-        usable = [name for name in ("cs", "me") if name in description.offers]
-        if not usable:
-            raise InputError(
-                f"{label} offers only Scheduled Execution, which cosim does not run. Export it for "
-                "co-simulation or model exchange."
-            )
-        if asked is not None and asked not in usable:
-            raise InputError(
-                f"{label} does not offer {INTERFACES[asked]}. Leave interface out, or export it so."
-            )
-        if description.version == 1 and "cs" not in usable:
-            raise InputError(
-                f"{label} is FMI 1 model exchange, which cosim does not run. Export it for "
-                "co-simulation, or as FMI 2 or 3."
-            )
-        if description.input_clocks:
-            raise InputError(
-                f"{label} has the input clock {description.input_clocks[0]}, and cosim ticks no "
-                "clocks. Export it with its clocks inside."
-            )
-        return asked or usable[0]
 
     def needs_own_process(self, interface: str) -> bool:
         # Other pythonfmu FMUs import their script by its plain name, and would share it.

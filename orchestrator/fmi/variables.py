@@ -133,6 +133,7 @@ def _variable(element: Any, value: Any, declared: Any, version: int) -> Variable
             item.get("name"): int(item.get("value", number))
             for number, item in enumerate([] if declared is None else declared.findall("Item"), 1)
         },
+        enumeration=value.get("declaredType", "") if value.tag == "Enumeration" else "",
         type=value.tag if value.tag != "Enumeration" else "Int64" if version == 3 else "Integer",
         reference=int(element.attrib["valueReference"]),
         is_negated=is_negated,

@@ -27,6 +27,8 @@ class FmuSpec(Struct, frozen=True, tag="fmu", tag_field="kind"):
     tolerance: float | None = None
     sizes: dict[str, int] = {}
     """The values of structural parameters."""
+    defers_events: bool = False
+    """Whether the master will say when the inputs at a point are final, by evaluating the FMU."""
 
 
 class ControllerSpec(Struct, frozen=True, tag="controller", tag_field="kind"):

@@ -126,7 +126,7 @@ class Hosts:
             return
         from ..network import shipping
 
-        spec, archive, sha256 = model.spec, model.archive, model.sha256
+        spec, archive, sha256 = model.spec, model.archive, model.archive_sha256
         if isinstance(spec, ControllerSpec):
             if name not in self._links:
                 host.request(shipping.portable(spec))

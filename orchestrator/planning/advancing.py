@@ -146,9 +146,8 @@ class Advancing:
         sources = {wire.source for wire in wires.values() if isinstance(wire.source, Signal)}
         scope = self._sweep.scope
         reads = [signal for signal in scope.reads if signal in sources]
-        return Sweep(
-            scope._replace(wires=wires, reads=reads, samples=False), self._parts, self._slots
-        )
+        trial = scope._replace(wires=wires, reads=reads, samples=False, is_trial=True)
+        return Sweep(trial, self._parts, self._slots)
 
     def _stage(self, fmus: Sequence[Part], *probes: Sweep) -> Stage:
         sweeps = self._sweep, *probes
@@ -162,7 +161,9 @@ class Advancing:
         if self._interactive:
             return list(part.signals("input"))
         wired = (signal for signal in part.signals("input") if signal in self._wires)
-        return [signal for signal in wired if signal not in self._sweep.written]
+        # A checkpoint may come from a plan that had not set them. Unchanged, they cost no event.
+        written = () if part.interface.defers_events else self._sweep.written
+        return [signal for signal in wired if signal not in written]
 
     def _fresh_inputs(self, fmus: Sequence[Part]) -> dict[str, dict[Signal, Signal]]:
         """The FMUs in their order, each with the inputs that come from those before it."""

@@ -25,10 +25,12 @@ def outline(
         name: Placed(
             kind=part.component.kind,
             model=part.component.model,
-            sha256=part.model.sha256,
+            sha256=part.model.identity,
             host=places[name][0],
             pid=places[name][1],
             period=float(part.rate.every * plan.clock.step),
+            interface=part.model.choice.interface if part.model.choice else "",
+            interface_reason=part.model.choice.reason if part.model.choice else "",
         )
         for name, part in plan.parts.items()
     }
@@ -41,7 +43,7 @@ def outline(
         unwired=list(_unwired(plan)),
         executor=executor,
         coupling=list(_coupling(plan, settings)),
-        warnings=[*plan.wiring.warnings, *_unused(settings), *_invalid_descriptions(plan)],
+        warnings=[*plan.wiring.warnings, *_unused(settings), *_of_models(plan)],
     )
 
 
@@ -51,7 +53,7 @@ def _order(plan: Plan) -> Iterator[str]:
     calls = (each for each in flattened(advance) if isinstance(each, Call))
     if advanced := [call.component for call in calls if call.action == "advance"]:
         yield "read the outputs of " + ", ".join(advanced)
-    yield from _stages(plan.exchange, "evaluate", "sample")
+    yield from _stages(plan.exchange, "probe", "evaluate", "sample")
     yield "record"
     yield from _stages(advance, "advance")
 
@@ -64,7 +66,8 @@ def _stages(operations: list[Operation], *actions: Action) -> Iterator[str]:
         for call in operation.calls if isinstance(operation, Stage) else ():
             if call.action in actions:
                 reads = [str(Signal(call.component, name)) for name in call.reads]
-                named = reads if call.action == "evaluate" else [call.component]
+                is_read = call.action in ("probe", "evaluate") and reads
+                named = reads if is_read else [call.component]
                 calls.setdefault(call.action, []).extend(named)
         if calls:
             yield "; ".join(f"{action} {', '.join(names)}" for action, names in calls.items())
@@ -152,7 +155,10 @@ def _unused(settings: Master) -> Iterator[str]:
             yield f'master.{key} has no effect with algorithm = "{settings.algorithm}".'
 
 
-def _invalid_descriptions(plan: Plan) -> Iterator[str]:
+def _of_models(plan: Plan) -> Iterator[str]:
     for part in plan.parts.values():
+        yield from (f"{part.name} {warning}" for warning in part.model.warnings)
+        if part.component.events_first and not part.interface.defers_events:
+            yield f"events_first has no effect on {part.name}, which is not Model Exchange."
         if part.model.package and (problems := part.model.package.description.warnings):
             yield f"{part.name}: its model description is not strictly valid. {problems[0]}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,8 +12,10 @@ from controllers import laws
 
 from ..clock import Clock
 from ..errors import blaming
+from ..fmi.choosing import Choice, interface_choice
 from ..fmi.package import Package, digest_of, open_fmu
 from ..hosts.instance import ControllerSpec, FmuSpec, Spec
+from ..outline import Earlier
 from ..scenario.types import EXTERNAL, Component
 from ..user_code import locate
 from .plants import PlantBuilder
@@ -21,13 +23,18 @@ from .plants import PlantBuilder
 
 class Model(NamedTuple):
     spec: Spec
-    sha256: str
+    identity: str
+    """A SHA-256 that changes with the model's own content, and with nothing else."""
     period: int
     """In steps."""
     starts: Mapping[str, Any] = {}
     """The parameters that are left to be set through FMI."""
     package: Package | None = None
     archive: Path | None = None
+    archive_sha256: str = ""
+    choice: Choice | None = None
+    warnings: Sequence[str] = ()
+    """They continue the component's name."""
 
 
 def find_model(
@@ -35,10 +42,11 @@ def find_model(
     component: Component,
     clock: Clock,
     folder: Path,
+    earlier: Earlier | None = None,
     builder: Callable[[str, Path, bool], PlantBuilder] = PlantBuilder,
     digest_of: Callable[[Path], str] = digest_of,
 ) -> Model:
-    key = ("components", name)
+    key, earlier = ("components", name), earlier or Earlier()
     period = clock.steps_in(component.period, (*key, "period"))
     duration = period * clock.step
     with blaming((*key, component.kind)):
@@ -51,35 +59,77 @@ def find_model(
             spec = ControllerSpec(
                 name, str(file), law, [str(folder)], component.parameters, float(duration)
             )
-            return Model(spec, _code_digest(file, folder, component.controller), period)
+            return Model(spec, _law_identity(component.controller, file, folder, earlier), period)
+        starts: Mapping[str, Any] = component.parameters
+        identity, warnings = "", []
         if component.plant is not None:
             plant = builder(component.plant, folder, component.native)
             path, starts = plant.build(component.parameters, (*key, "parameters"))
+            identity = _hashed(open_fmu(path, digest_of(path)).description.guid)
+            if earlier.identity not in ("", identity):
+                from .released import released_fmu
+
+                given = component.plant, folder, component.native, plant.built_in
+                if released := released_fmu(*given, earlier.identity):
+                    path, identity = released, earlier.identity
+        elif component.modelica is not None:
+            from ..modelica.parameters import modelica_fmu
+
+            path, identity, said = modelica_fmu(component, key)
+            warnings = [f"has a warning from OpenModelica: {warning}" for warning in said]
         else:
-            path, starts = Path(component.model), component.parameters
+            path = Path(component.model)
         digest = digest_of(path)
         package = open_fmu(path, digest)
-        interface = package.choose_interface(component.interface, component.model)
+        choice = interface_choice(component, package, earlier)
+    if package.description.is_openmodelica:
+        from ..modelica.parameters import left_to_set
+
+        starts = left_to_set(starts, package)
     times = clock.seconds(0), clock.seconds(clock.steps), float(duration * clock.seconds_per_unit)
     variables = package.description.interface.variables
     structural = {variable.name for variable in variables if variable.is_structural}
-    given = ((n, v) for n, v in _dotted(starts) if n in structural and type(v) in (int, float))
-    sizes = {n: int(value) for n, value in given if value >= 0 and value % 1 == 0}
-    fmu = FmuSpec(
-        name, component.model, str(package.folder), *times, interface, component.tolerance, sizes
+    given_sizes = (
+        (n, v) for n, v in _dotted(starts) if n in structural and type(v) in (int, float)
     )
-    return Model(fmu, digest, period, starts, package, path)
+    fmu = FmuSpec(
+        name,
+        component.model,
+        str(package.folder),
+        *times,
+        choice.interface,
+        component.tolerance,
+        sizes={n: int(value) for n, value in given_sizes if value >= 0 and value % 1 == 0},
+        defers_events=component.feedthrough is not False,
+    )
+    warnings += filter(None, [choice.warning])
+    return Model(fmu, identity or digest, period, starts, package, path, digest, choice, warnings)
 
 
-def _code_digest(file: Path, folder: Path, model: str) -> str:
-    """Of a law's file, followed by the neighbours that it imports."""
-    files = {file}
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _law_identity(model: str, file: Path, folder: Path, earlier: Earlier) -> str:
     if model not in laws.CONTROLLERS:
-        from fmus.packing import Code, files_of
+        return _code_digest(file, folder)
+    # A bundled law is known by its name, so that its file may be edited or moved.
+    identity = _hashed(f"bundled law {model}")
+    if earlier.identity in ("", identity):
+        return identity
+    from .released import released_law_digest
 
-        # A file that cannot be parsed gets its message when it is loaded.
-        with suppress(SyntaxError, ValueError):
-            files = files_of(Code(file, "", [file.parent, folder]))[0]
+    return earlier.identity if earlier.identity == released_law_digest(model) else identity
+
+
+def _code_digest(file: Path, folder: Path) -> str:
+    """Of a law's file, followed by the neighbours that it imports."""
+    from fmus.packing import Code, files_of
+
+    files = {file}
+    # A file that cannot be parsed gets its message when it is loaded.
+    with suppress(SyntaxError, ValueError):
+        files = files_of(Code(file, "", [file.parent, folder]))[0]
     ordered = [file, *sorted(files - {file})]
     return hashlib.sha256(b"".join(path.read_bytes() for path in ordered)).hexdigest()
 

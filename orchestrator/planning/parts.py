@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import InputError, Key, suggest
+from ..fmi.openmodelica import OUTPUT_ALIAS
 from ..interface import Interface, Variable, integer_range
 from ..memory import Texts
 from ..operations import Rate
@@ -65,6 +66,13 @@ class Part:
         if old.keys() != new.keys() or not changed.keys() <= set(self.signals("parameter")):
             return None
         return {signal: value for signal, value in changed.items() if not isinstance(value, Source)}
+
+    def holder_of(self, name: str) -> Variable | None:
+        """The variable through which the start value of this one is set."""
+        variable = self.variables.get(name)
+        if variable is None or variable.start is not None or variable.causality == "input":
+            return variable
+        return self.variables.get(OUTPUT_ALIAS + name) or variable
 
     def elements(self, name: str) -> list[str]:
         """Those of an array, such as x[1] and x[2] for x."""
@@ -167,17 +175,18 @@ def parameter_values(part: Part, texts: Texts) -> dict[Signal, float | Source]:
     values: dict[Signal, float | Source] = {}
     for name, value in flattened(part.model.starts, part):
         key = (*part.key, "parameters", name)
-        variable = part.variables.get(name)
+        variable = part.holder_of(name)
         if variable is None or (variable.start is None and variable.causality != "input"):
-            settable = (v.name for v in part.interface.variables if v.start is not None)
+            starting = (v for v in part.interface.variables if v.start is not None)
+            settable = (v.name.removeprefix(OUTPUT_ALIAS) for v in starting)
             problem = "has no such parameter" if variable is None else "computes this itself"
             raise InputError(f"{part.name} {problem}. {suggest(name, settable)}", key=key)
         if isinstance(value, dict):
-            values[Signal(part.name, name)] = converted(value, Source, key)
+            values[Signal(part.name, variable.name)] = converted(value, Source, key)
             continue
         unbounded = variable.kind == "real" and value in (math.inf, -math.inf)
         number = value if unbounded else as_number(value, variable, texts, key)
-        values[Signal(part.name, name)] = within_limits(number, variable, key)
+        values[Signal(part.name, variable.name)] = within_limits(number, variable, key)
     return values
 
 

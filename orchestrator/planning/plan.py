@@ -21,7 +21,7 @@ from .recorded import recorded_signals
 from .slots import Slots
 from .smoothness import Smoothness
 from .steering import hold_sources, steered
-from .sweep import Scope, Sweep, call, hub
+from .sweep import Scope, Sweep, call, hub, without_idle_calls
 from .trial import Trial, bonded_inputs, plan_trial
 from .wiring import Wiring
 
@@ -70,23 +70,29 @@ class Plan:
         self._scope = Scope(self._wires, self.reads, self._following, settings.loop_tolerance)
         sweep = self._sweep()
         self._swept = sweep.written
+        self.early = sweep.early
         self.lagging = {feeder for feeder, _ in sweep.cuts}
         """Inputs that outputs may follow, but that come too late in a step for them."""
         self.trial: Trial | None = None
-        self.advance = _tidy(self._advance(scenario, sweep))
-        self.exchange = _tidy(sweep.operations)
+        self.advance = self._tidy(self._advance(scenario, sweep))
+        self.exchange = self._tidy(sweep.operations)
         closing = [*self.holding.trends, *self._remember(), self.row]
         self.step = [*self.advance, *self.exchange, *closing]
-        self.create = _tidy(self._create())
+        self.create = self._tidy(self._create())
         self.settle, self.unsettled = self._settle()
-        self.first = _tidy([*self._first(), *closing])
-        self.finish = _tidy([Stage([call(part, "terminate", self.slots) for part in self._fmus])])
+        self.first = self._tidy([*self._first(), *closing])
+        self.finish = self._tidy(
+            [Stage([call(part, "terminate", self.slots) for part in self._fmus])]
+        )
 
     def hold(self, signal: Signal, value: float) -> None:
         """From the next step on, an input gets this value in place of its function of time."""
         slots = {self.slots.untreated(signal), *self.slots.extras.get((signal, "held"), ())}
         for operations in (self.step, self.trial.attempt if self.trial else []):
             hold_sources(operations, slots, value)
+
+    def _tidy(self, operations: list[Operation]) -> list[Operation]:
+        return without_idle_calls(operations, self.parts)
 
     def _sweep(self, **changes: Any) -> Sweep:
         return Sweep(self._scope._replace(**changes), self.parts, self.slots)
@@ -108,7 +114,8 @@ class Plan:
         return reads
 
     def _driven(self, part: Part) -> list[Signal]:
-        return [s for s in part.signals("input") if self._interactive or s in self._wires]
+        takes_all = self._interactive or part.interface.defers_events
+        return [signal for signal in part.signals("input") if takes_all or signal in self._wires]
 
     def _advance(self, scenario: Scenario, sweep: Sweep) -> list[Operation]:
         settings, parts, fmus = scenario.master, self.parts, self._fmus
@@ -179,7 +186,7 @@ class Plan:
             inputs = [signal for signal in part.signals("input") if signal in wires]
             opening.append(call(part, "evaluate", self.slots, inputs, sweep.opening[part.name]))
             closing.append(call(part, "evaluate", self.slots, inputs))
-        operations = _tidy([Stage(opening), *sweep.operations, Stage(closing)])
+        operations = self._tidy([Stage(opening), *sweep.operations, Stage(closing)])
         cut = dict.fromkeys(f for (f, _), bond in sweep.cuts.items() if bond is Bond.LOOSE)
         if not cut:
             return operations, None
@@ -282,14 +289,3 @@ class Plan:
                     f"last a multiple of {float(part.rate.every * clock.step):g} {clock.unit}.",
                     key=("time", "stop"),
                 )
-
-
-def _tidy(operations: list[Operation]) -> list[Operation]:
-    """Without calls that do nothing."""
-    tidied = (
-        Stage([c for c in operation.calls if c.action != "evaluate" or c.writes or c.reads])
-        if isinstance(operation, Stage)
-        else operation
-        for operation in operations
-    )
-    return [step for step in tidied if not isinstance(step, Stage) or step.calls]

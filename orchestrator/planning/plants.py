@@ -90,6 +90,11 @@ class PlantBuilder:
         starts = {element_name(n, i): v for n in given if n in later for i, v in leaves(given[n])}
         return built / "a.fmu", starts | first
 
+    @property
+    def built_in(self) -> dict[str, Any]:
+        """The parameters that are compiled into the FMU that was built last."""
+        return self._last[1] if self._last else {}
+
     def _exported(self, built_in: Mapping[str, Any]) -> Path:
         if self._is_native:
             return _compiled(self._plant, built_in)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -15,15 +15,18 @@ from ..operations import (
     Carry,
     Copy,
     Distort,
+    EarlyRead,
     Noise,
     Operation,
+    Propagate,
     Rate,
     Recall,
     Solve,
     Stage,
 )
+from .events import early_reads, event_of, is_read_after_own_event
 from .loops import Graph, Loop, without_loops
-from .ordering import Bond
+from .ordering import Bond, upstream
 from .parts import Part, Parts, Signal
 from .slots import Slots
 from .wiring import Wire
@@ -47,6 +50,10 @@ class Scope(NamedTuple):
     samples: bool = True
     starting: bool = False
     """At the start a delayed wire has no past, and carries the present value if it can."""
+    is_trial: bool = False
+    """Whether the values are only tried, so that no FMU may have an event."""
+    early: Sequence[Signal] | None = None
+    """What is read before its FMU's event, in a sweep that only repeats part of another."""
 
 
 class Sweep:
@@ -60,12 +67,26 @@ class Sweep:
         self._slots = slots
         self._reads = dict.fromkeys(scope.reads)
         self.graph = self._graph()
+        self._eventful = {
+            name: None
+            for name in scope.following
+            if parts[name].interface.defers_events and name not in scope.initialising
+        }
+        self.early: list[Signal] = []
+        """The outputs that a loop needs before their FMU's event."""
+        if self._eventful and not scope.is_trial:
+            self._place_events()
         self._acyclic, (order, self.cuts), self._loops = without_loops(
             self.graph, scope.wires, parts
         )
         self._looped = {s: node for node, loop in self._loops.items() for s in loop.members}
+        # Where a loop is cut because it only may be one, the outputs stay a step late.
+        lagging = {fed.component for (_, fed), bond in self.cuts.items() if bond is Bond.LOOSE}
+        self._read_twice = [signal for signal in self.early if signal.component not in lagging]
         for signals in self._levels(order):
             self._add_level(signals)
+        if self._read_twice and scope.early is None:
+            self.operations.append(self._propagate())
 
     def _graph(self) -> Graph:
         scope = self.scope
@@ -98,6 +119,67 @@ class Sweep:
                 graph[signal] = {need: bond for need in inputs if need in scope.wires}
         return graph
 
+    def _place_events(self) -> None:
+        scope, parts, graph = self.scope, self._parts, self.graph
+        if scope.early is None:
+            self.early = early_reads(graph, self._eventful, self._reads, scope.wires, parts)
+        else:
+            self.early = list(scope.early)
+        early = set(self.early)
+        for signal in (signal for signal in self._reads if signal.component in self._eventful):
+            if signal not in early:
+                graph[signal] = {event_of(signal.component): Bond.FIRM}
+            elif is_read_after_own_event(signal, parts) and parts.variable(signal).needs is None:
+                # Its event must see the old inputs, and not some of the new.
+                graph[signal] = {}
+        in_use = {feeder for signal in early for feeder in graph[signal]}
+        for name in self._eventful:
+            wired = (signal for signal in parts[name].signals("input") if signal in scope.wires)
+            graph[event_of(name)] = dict.fromkeys(wired, Bond.FIRM)
+            if hub(name) not in in_use:
+                graph.pop(hub(name), None)
+
+    def _propagate(self) -> Propagate:
+        """Repeat the part of this sweep that is free of memory: no sample, delay or packet."""
+        scope, parts, twice = self.scope, self._parts, self._read_twice
+        wires = {
+            target: wire
+            for target, wire in scope.wires.items()
+            if isinstance(wire.source, Signal)
+            and not (wire.delay or wire.is_unreliable or parts[target.component].is_sampled)
+        }
+        left_out = set(self.early) - set(twice)
+        reads = [s for s in self._reads if not (s in left_out or parts[s.component].is_sampled)]
+        again = scope._replace(wires=wires, reads=reads, samples=False, early=twice)
+        samplers = [part for part in parts.values() if part.is_sampled and scope.samples]
+        sampled: dict[str, set[Signal]] = {
+            p.name: upstream(self.graph, [hub(p.name)]) for p in samplers
+        }
+        outputs = [
+            EarlyRead(
+                str(signal),
+                self._slots[signal],
+                self._before(signal),
+                parts.variable(signal).nominal or 0.01,
+                {
+                    part.name: part.rate.every
+                    for part in samplers
+                    if signal in sampled[part.name] and not is_read_after_own_event(signal, parts)
+                },
+            )
+            for signal in twice
+        ]
+        body = without_idle_calls(Sweep(again, parts, self._slots).operations, parts)
+        between = any(parts[signal.component].rate.between for signal in twice)
+        return Propagate(outputs, body, rate=Rate(between=between))
+
+    def _before(self, signal: Signal) -> int:
+        return self._slots.extra(signal, "before its event", 1)[0]
+
+    def _needs_event(self, signal: Signal) -> bool:
+        """Whether it is read early, but only after the event that its FMU has due."""
+        return signal in self.early and is_read_after_own_event(signal, self._parts)
+
     def _feeders(self, signal: Signal) -> list[Signal]:
         node = self._looped.get(signal, signal)
         return [f for f in self.graph.get(signal, ()) if (f, node) not in self.cuts]
@@ -112,7 +194,9 @@ class Sweep:
             is_hub = signal == hub(signal.component) and signal not in self._looped
             if (
                 is_hub
+                or signal == event_of(signal.component)
                 or signal in self._loops
+                or (self._needs_event(signal) and signal not in self._looped)
                 or (signal in self._reads and feeders and feeders[0] in self.scope.wires)
             ):
                 depth[signal] += 1
@@ -129,8 +213,12 @@ class Sweep:
         for signal in signals:
             if signal in self._reads and self.depth[signal] == 0:
                 self.opening[signal.component].append(signal)
-            elif signal in self._reads or signal == hub(signal.component):
+            elif signal in self._reads or signal in (hub(signal[0]), event_of(signal[0])):
                 by_part[signal.component].append(signal)
+        for signal in self._read_twice if self.scope.early is None else ():
+            if event_of(signal.component) in by_part.get(signal.component, ()):
+                rate = self._parts[signal.component].rate
+                self.operations.append(Copy(self._slots[signal], self._before(signal), rate=rate))
         if calls := [self._call(self._parts[name], due) for name, due in by_part.items()]:
             self.operations.append(Stage(calls))
         for signal in signals:
@@ -164,7 +252,13 @@ class Sweep:
         needed = (feeder for signal in due for feeder in self._feeders(signal))
         writes = [f for f in needed if f in self.scope.wires and f not in self.written]
         self.written.update(writes)
-        return call(part, "evaluate", self._slots, writes, (s for s in due if s in self._reads))
+        reads = [signal for signal in due if signal in self._reads]
+        if event_of(part.name) in due:
+            # The unwired inputs too, so that a change to one of them is a part of this event.
+            reads += [signal for signal in self._read_twice if signal.component == part.name]
+            return call(part, "evaluate", self._slots, part.signals("input"), reads)
+        is_probe = part.name in self._eventful and not any(map(self._needs_event, reads))
+        return call(part, "probe" if is_probe else "evaluate", self._slots, writes, reads)
 
     def _transfer(self, target: Signal) -> Iterable[Operation]:
         wire, slots = self.scope.wires[target], self._slots
@@ -202,3 +296,19 @@ def call(
     reads: Iterable[Signal] = (),
 ) -> Call:
     return Call(part.name, action, slots.named(writes), slots.named(reads), rate=part.rate)
+
+
+def without_idle_calls(operations: list[Operation], parts: Parts) -> list[Operation]:
+    """Leave out the calls that move no value, unless they are there for an event."""
+
+    def is_useful(each: Call) -> bool:
+        has_events = parts[each.component].interface.defers_events
+        return bool(each.action != "evaluate" or each.writes or each.reads or has_events)
+
+    tidied = (
+        Stage(list(filter(is_useful, operation.calls)))
+        if isinstance(operation, Stage)
+        else operation
+        for operation in operations
+    )
+    return [step for step in tidied if not isinstance(step, Stage) or step.calls]

@@ -1,4 +1,4 @@
-"""The scenario that one FMU's default experiment amounts to."""
+"""The scenario that one model's default experiment amounts to."""
 
 from __future__ import annotations
 
@@ -7,21 +7,52 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..fmi.package import open_fmu
+from ..errors import InputError
+from ..fmi.package import Description, open_fmu
+from ..modelica.names import ModelName
+from .types import Component
 
 STEPS = 500
 """At least this many, where the FMU suggests no step."""
 MOST_INNER_VARIABLES = 200
 
 
-def default_experiment(path: Path, stop: Any = None) -> dict[str, Any]:
-    description = open_fmu(path).description
+def component_name(stem: str) -> str:
+    return re.sub(r"\W", "_", stem)[:100]
+
+
+def fmu_experiment(path: Path, stop: Any = None) -> dict[str, Any]:
+    component = {"fmu": str(path.absolute())}
+    return _experiment(component_name(path.stem), component, open_fmu(path).description, stop)
+
+
+def modelica_experiment(model: str, changes: dict[str, Any], stop: Any = None) -> dict[str, Any]:
+    """`changes` are the tables of the overrides, which may decide what can be compiled."""
+    from ..modelica.parameters import modelica_fmu
+    from .tables import subtable
+    from .validation import converted
+
+    name = component_name(ModelName.of(model).short)
+    given = subtable(subtable(changes, "components"), name)
+    keys = {key: given[key] for key in ("parameters", "libraries") if key in given}
+    component = converted({"modelica": model, **keys}, Component, ("components", name))
+    try:
+        fmu = modelica_fmu(component, ("components", name)).fmu
+    except InputError as error:
+        # The user named a model, and has written no such key.
+        error.key = () if error.key[-1:] == ("modelica",) else error.key
+        raise
+    return _experiment(name, {"modelica": model}, open_fmu(fmu).description, stop)
+
+
+def _experiment(
+    name: str, component: dict[str, Any], description: Description, stop: Any
+) -> dict[str, Any]:
     experiment, variables = description.experiment, description.interface.variables
     start = experiment.get("startTime", 0.0)
     if not (isinstance(stop, int | float) and start < stop < math.inf):
         stop = experiment.get("stopTime", math.inf)
         stop = stop if start < stop < math.inf else start + 1
-    name = re.sub(r"\W", "_", path.stem)[:100]
     tables: dict[str, Any] = {
         "description": description.interface.description,
         "time": {
@@ -29,7 +60,7 @@ def default_experiment(path: Path, stop: Any = None) -> dict[str, Any]:
             "stop": stop,
             "step": experiment.get("stepSize") or round_step(stop - start),
         },
-        "components": {name: {"fmu": str(path.absolute())}},
+        "components": {name: component},
     }
     if not any(variable.causality == "output" for variable in variables):
         moving = [v for v in variables if v.variability in ("continuous", "discrete")]

@@ -12,14 +12,16 @@ from typing import Any
 import msgspec
 
 from ..errors import CosimError, InputError, blaming, dotted, suggest
+from ..modelica.names import ModelName, with_file
 from ..text import read_text
 from . import toml_text
 from .tables import Tables, absolute_path, merged, prepared, subtable
-from .types import MODEL_KINDS, Scenario
+from .types import FOREIGN_KINDS, MODEL_KINDS, Scenario
 from .validation import validated
 
 LARGEST_FILE = 16 * 2**20
 MOST_EXTENSIONS = 16
+Readable = Path | ModelName | Scenario | Tables
 
 
 class ScenarioReader:
@@ -32,6 +34,7 @@ class ScenarioReader:
         self.cases: dict[str, Tables] = {}
         self.earlier_hashes: dict[str, str] = {}
         """If the source is a run, those of its models and data."""
+        self.earlier_interfaces: dict[str, str] = {}
         self._earlier_folder = ""
         self._overridden: list[str] = []
         self._chosen: list[str] = []
@@ -46,27 +49,25 @@ class ScenarioReader:
             return Path(self._earlier_folder)
         return self.files[0][0].absolute().parent if self.files else Path.cwd()
 
-    def read(
-        self, source: Path | Scenario | Tables, overrides: Mapping[str, Any] | None = None
-    ) -> Scenario:
+    def read(self, source: Readable, overrides: Mapping[str, Any] | None = None) -> Scenario:
         """Tables are those of a scenario that has been read, perhaps with its `cases`."""
         tables = self.assemble(source, overrides)
         with self.pointing_at_keys():
             return validated(tables)
 
-    def assemble(
-        self, source: Path | Scenario | Tables, overrides: Mapping[str, Any] | None = None
-    ) -> Tables:
+    def assemble(self, source: Readable, overrides: Mapping[str, Any] | None = None) -> Tables:
         """The tables before they are validated, which may yet be incomplete."""
         overrides = dict(overrides or {})
         self._variant, self._stop = overrides.pop("variant", None), overrides.get("time.stop")
-        chosen = overrides.pop("case", [])
+        chosen, interface = overrides.pop("case", []), overrides.pop("interface", None)
         self._chosen = [*map(str, chosen)] if isinstance(chosen, list | tuple) else [str(chosen)]
         with self.pointing_at_keys():
             if isinstance(source, dict):
                 tables = dict(source)
             elif isinstance(source, Scenario):
                 tables = prepared(plain(source), Path.cwd())
+            elif isinstance(source, ModelName):
+                tables = {"name": source.short, **self._read_modelica(source, overrides)}
             else:
                 tables = {"name": source.stem, **self._read_file(source)}
             if self._variant is not None:
@@ -80,11 +81,8 @@ class ScenarioReader:
                 parts = _key_parts(key, tables)
                 self._overridden.append(".".join(parts))
                 _check_component_exists(parts, tables, overrides)
-                change = plain(value)
-                for part in reversed(parts):
-                    change = {part: change}
-                tables = merged(tables, prepared(change, Path.cwd()))
-            return tables
+                tables = merged(tables, _nested(parts, value))
+            return tables if interface is None else _with_interface(tables, interface)
 
     @contextmanager
     def pointing_at_keys(self) -> Iterator[None]:
@@ -125,6 +123,8 @@ class ScenarioReader:
         if kind in (".fmu", ".ssp", ".ssd"):
             self.files.append((path, ""))
             return prepared(self._read_model(path), path.absolute().parent)
+        if kind == ".mo":
+            return self._read_modelica(ModelName(str(path), ""), {})
         text = read_text(path, LARGEST_FILE)
         self.files.append((path, text))
         tables = (
@@ -155,9 +155,9 @@ class ScenarioReader:
 
     def _read_model(self, path: Path) -> Tables:
         if path.suffix.lower() == ".fmu":
-            from .experiment import default_experiment
+            from .experiment import fmu_experiment
 
-            return default_experiment(path, self._stop)
+            return fmu_experiment(path, self._stop)
         from ..ssp.reader import read_ssp
 
         variant, self._variant = self._variant, None
@@ -167,16 +167,55 @@ class ScenarioReader:
             raise InputError(f"{path} holds no FMU, so there is nothing to run. Add a component.")
         return system.tables
 
+    def _read_modelica(self, name: ModelName, overrides: Mapping[str, Any]) -> Tables:
+        from .experiment import modelica_experiment
+
+        changes: Tables = {}
+        for key, value in overrides.items():
+            changes = merged(changes, _nested(_key_parts(key, {}), value))
+        model = with_file(str(name), lambda file: str(absolute_path(file, Path.cwd())))
+        if name.file:
+            self.files.append((Path(name.file), ""))
+        return modelica_experiment(model, changes, self._stop)
+
     def _scenario_of_run(self, text: str, path: Path) -> Tables:
         try:
             run = json.loads(text)
             models = {name: placed["sha256"] for name, placed in run["components"].items()}
             self.earlier_hashes = {**models, **run["data"]}
+            self.earlier_interfaces = {
+                name: str(placed.get("interface", "")) for name, placed in run["components"].items()
+            }
             if len(self.files) == 1 and run.get("folder"):
                 self._earlier_folder = str(absolute_path(run["folder"], path.absolute().parent))
             return dict(run["scenario"])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(f"{path} is not the run.json of a run. Scenarios are TOML.") from None
+
+
+def _nested(parts: list[str], value: Any) -> Tables:
+    """The tables that an override stands for."""
+    change = plain(value)
+    for part in reversed(parts):
+        change = {part: change}
+    return prepared(change, Path.cwd())
+
+
+def _with_interface(tables: Tables, interface: Any) -> Tables:
+    """Ask for this interface of the one FMU or, of several, of each that offers it."""
+    from ..fmi.package import open_fmu
+
+    components = subtable(tables, "components")
+    foreign = [name for name in components if subtable(components, name).keys() & FOREIGN_KINDS]
+    if not foreign:
+        raise InputError("There is no FMU or Modelica model here. Leave --interface out.")
+    for name in foreign:
+        with blaming(("components", name, "fmu")):
+            path = components[name].get("fmu")
+            is_one_of_several = len(foreign) > 1 and isinstance(path, str)
+            if not is_one_of_several or str(interface) in open_fmu(Path(path)).description.offers:
+                tables = merged(tables, {"components": {name: {"interface": plain(interface)}}})
+    return tables
 
 
 def _cases(table: Any) -> dict[str, Tables]:

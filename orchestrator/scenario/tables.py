@@ -9,7 +9,8 @@ from typing import Any
 
 from ..errors import InputError, blaming
 from ..fence import OUTSIDE, is_outside
-from .types import CSV_OPTIONS, MODEL_KINDS, SOURCE_KINDS, Source, with_rule_files
+from ..modelica.names import ModelName, with_file
+from .types import CSV_OPTIONS, FOREIGN_KINDS, MODEL_KINDS, SOURCE_KINDS, Source, with_rule_files
 from .validation import check_format, check_plain_data
 
 Tables = dict[str, Any]
@@ -48,11 +49,19 @@ def prepared(tables: Tables, folder: Path) -> Tables:
             continue
         if isinstance(component.get("fmu"), str):
             component["fmu"] = absolute(component["fmu"], *key, "fmu")
+        if isinstance(model := component.get("modelica"), str):
+            with blaming((*key, "modelica")):
+                component["modelica"] = with_file(model, absolute)
+        if isinstance(libraries := component.get("libraries"), list):
+            component["libraries"] = [
+                absolute(entry, *key, "libraries") if _is_path(entry, folder) else entry
+                for entry in libraries
+            ]
         for kind in ("plant", "controller"):
             if isinstance(model := component.get(kind), str) and ":" in model:
                 file, _, class_name = model.rpartition(":")
                 component[kind] = f"{absolute(file, *key, kind)}:{class_name}"
-        parameters = subtable(component, "parameters") if "fmu" not in component else {}
+        parameters = {} if component.keys() & FOREIGN_KINDS else subtable(component, "parameters")
         for parameter, value in parameters.items():
             with blaming((*key, "parameters", parameter)):
                 parameters[parameter] = with_rule_files(value, absolute)
@@ -69,6 +78,13 @@ def absolute_path(text: str, folder: Path) -> Path:
     if is_outside(path):
         raise InputError(f"{text} {OUTSIDE}")
     return path
+
+
+def _is_path(library: Any, folder: Path) -> bool:
+    """An entry of `libraries` is a path, or else the name of a library on the search path."""
+    if not isinstance(library, str):
+        return False
+    return bool(ModelName.of(library).file) or os.path.exists(folder / library)
 
 
 def _has_tables(table: Tables) -> bool:
@@ -101,7 +117,8 @@ def merged(base: Tables, change: Tables, key: tuple[str, ...] = ()) -> Tables:
     key = key[2:] if key[:1] == ("cases",) and len(key) >= 2 else key
     in_component = key[:1] == ("components",)
     if in_component and len(key) == 2 and not change.keys().isdisjoint(MODEL_KINDS):
-        result = {name: value for name, value in base.items() if name not in MODEL_KINDS}
+        dropped = MODEL_KINDS if "modelica" in change else (*MODEL_KINDS, "libraries")
+        result = {name: value for name, value in base.items() if name not in dropped}
     is_input = in_component and len(key) == 4 and key[2] == "inputs"
     if is_input and change.keys() & set(SOURCE_KINDS) - base.keys():
         result = {n: v for n, v in base.items() if n not in (*SOURCE_KINDS, *CSV_OPTIONS)}

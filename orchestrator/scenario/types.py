@@ -91,11 +91,16 @@ CSV_OPTIONS = ("column", "time_column", "decimal", "interpolation")
 
 
 class Component(Table, frozen=True, kw_only=True):
-    """One plant, controller or FMU. An input given as a text names the variable that feeds it."""
+    """One plant, controller, FMU or Modelica model.
+
+    An input given as a text names the variable that feeds it.
+    """
 
     plant: str | None = None
     controller: str | None = None
     fmu: str | None = None
+    modelica: str | None = None
+    libraries: list[str] = []
     parameters: dict[str, Any] = {}
     inputs: dict[str, Source | Constant | list[Any]] = {}
     period: Positive | None = None
@@ -107,10 +112,16 @@ class Component(Table, frozen=True, kw_only=True):
     tolerance: Share | None = None
     restore: Literal["state", "replay"] | None = None
     input_derivatives: bool = False
+    events_first: bool = False
 
     @property
     def kind(self) -> str:
         return next(kind for kind in MODEL_KINDS if getattr(self, kind) is not None)
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether another tool makes its FMU."""
+        return self.kind in FOREIGN_KINDS
 
     @property
     def model(self) -> str:
@@ -119,7 +130,8 @@ class Component(Table, frozen=True, kw_only=True):
 
 RULE_FILES = (".toml", ".fis")
 """A controller's parameter with one of these endings is the path of a fuzzy system."""
-MODEL_KINDS = ("plant", "controller", "fmu")
+FOREIGN_KINDS = ("fmu", "modelica")
+MODEL_KINDS = ("plant", "controller", *FOREIGN_KINDS)
 
 
 def with_rule_files(value: Any, change: Callable[[str], Any]) -> Any:

@@ -211,7 +211,7 @@ def _check_component(name: str, component: Component) -> None:
             key=key,
         )
     if sum(getattr(component, kind) is not None for kind in MODEL_KINDS) != 1:
-        raise InputError("Give exactly one of plant, controller and fmu.", key=key)
+        raise InputError("Give exactly one of plant, controller, fmu and modelica.", key=key)
     if component.host is not None and component.host not in _HOSTS:
         if ":" not in component.host:
             cure = f"{suggest(component.host, _HOSTS)} A node is tcp://HOST:PORT."
@@ -226,8 +226,15 @@ def _check_component(name: str, component: Component) -> None:
             key=(*key, "feedthrough"),
         )
     for option in ("interface", "tolerance"):
-        if getattr(component, option) is not None and not (component.fmu or component.native):
-            raise InputError("This key is for an fmu or a native plant only.", key=(*key, option))
+        if getattr(component, option) is not None and not (
+            component.is_foreign or component.native
+        ):
+            raise InputError(
+                "This key is for an fmu or a native plant only, or a Modelica model.",
+                key=(*key, option),
+            )
+    if component.libraries and component.modelica is None:
+        raise InputError("This key is for a Modelica model only.", key=(*key, "libraries"))
     if component.native and component.plant is None:
         raise InputError("Only a plant can be compiled. Remove this key.", key=(*key, "native"))
     for variable, source in component.inputs.items():

@@ -1,0 +1,1 @@
+"""Examples of the Modelica Standard Library, run in cosim and its peers against omc's solver."""

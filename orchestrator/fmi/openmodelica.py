@@ -1,0 +1,63 @@
+"""What the FMUs of OpenModelica do not say through FMI.
+
+All of it follows from the runtime that they carry as sources, as of OpenModelica 1.27.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+OUTPUT_ALIAS = "_D_outputAlias_"
+"""Goes before the name of the variable that holds the start value of a top-level output."""
+_LINE_BUFFERED = 1
+
+
+def steps_by_euler(contents: Path, identifier: str) -> bool:
+    """Whether its co-simulation takes one explicit Euler step for each communication step.
+
+    It does, unless it was exported with --fmiFlags=s:cvode.
+    """
+    with suppress(OSError, ValueError, AttributeError, RecursionError):
+        flags = json.loads((contents / "resources" / f"{identifier}_flags.json").read_bytes())
+        return bool(flags.get("s") != "cvode")
+    return True
+
+
+def hides_second_tick(contents: Path, identifier: str) -> bool:
+    """Whether it has both clocks and sample(), and so never announces its clocks' second tick.
+
+    Such an FMU has its first event while it leaves initialisation, where it can announce nothing.
+    """
+    with suppress(OSError):
+        source = (contents / "sources" / f"{identifier}.c").read_bytes()
+        return len(re.findall(rb"modelData->n(?:BaseClocks|Samples) = [1-9]", source)) == 2
+    return False
+
+
+@cache
+def watch_for_terminate() -> ctypes.Array[ctypes.c_char]:
+    """Give C's standard error a buffer in which its last line stays.
+
+    On terminate() the runtime returns the status of an error, and prints the only sign that it is
+    none. The stream is still written at the end of every line.
+    """
+    libc, size = ctypes.CDLL(None), 4096
+    libc.calloc.restype = ctypes.c_void_p
+    # C uses it until the process ends, so Python must not own it.
+    buffer = (ctypes.c_char * size).from_address(libc.calloc(size, 1))
+    stream = ctypes.c_void_p.in_dll(libc, "stderr")
+    libc.setvbuf(stream, buffer, _LINE_BUFFERED, ctypes.c_size_t(size))
+    return buffer
+
+
+def printed_terminate() -> bool:
+    """Whether a model has called terminate() since this was last asked."""
+    buffer = watch_for_terminate()
+    has_printed = b"Modelica Terminate: " in buffer.raw
+    ctypes.memset(buffer, 0, len(buffer))
+    return has_printed
