@@ -13,12 +13,13 @@ from orchestrator.scenario.types import SECONDS
 from ..folder import REPORT, claim, replacing
 from ..report.brief import Section, write_page
 from . import page, timing
+from .choosing import Choice, choose
 from .curves import Side
 from .findings import FILE, Comparison, Finding
 from .judging import Pair
-from .names import partners
+from .names import Pairing
 from .reading import Results, read_side
-from .rules import Amount, Rules, Signals, matches
+from .rules import Amount, Rules, Signals
 
 __all__ = ["Comparison", "compare"]
 
@@ -56,12 +57,12 @@ def compare(
             raise InputError(f"{side.source} has no rows. Simulate again.")
     faults = [side.fault for side in (ours, theirs) if side.fault]
     stretch = None
-    chosen: dict[str, list[str]] = {}
+    pairing, choice = None, Choice({}, [], [])
     warnings: list[str] = []
     if len(ours.time) and len(theirs.time):
-        chosen, warnings = _choose(
-            ours, theirs, partners(ours, theirs, mapping or {}), rules, common
-        )
+        pairing = Pairing(ours, theirs, mapping or {})
+        choice = choose(ours, theirs, pairing.candidates, rules, common)
+        warnings += choice.warnings
         timing.convert(ours, theirs, time_unit)
         stretch = timing.stretch(ours, theirs, time_tolerance, window)
         faults += stretch.faults
@@ -73,8 +74,9 @@ def compare(
         claim(Path(out), FILE, "baseline", "comparison")
     findings: dict[str, Finding] = {}
     drawn: list[Section] = []
-    if stretch:
-        findings, drawn = _judge(ours, theirs, chosen, rules, stretch, draws=out is not None)
+    if stretch and pairing:
+        draws = out is not None
+        findings, drawn = _judge(ours, theirs, pairing, choice.signals, rules, stretch, draws)
     if os.path.realpath(ours.source) == os.path.realpath(theirs.source):
         warnings.append(f"{ours.source} is compared with itself.")
     comparison = Comparison(
@@ -86,6 +88,8 @@ def compare(
         time_tolerance=stretch.play.time if stretch else None,
         faults=faults,
         warnings=[*ours.warnings, *theirs.warnings, *warnings],
+        prefixes=pairing.prefixes(findings) if pairing else [],
+        not_recorded=choice.spared,
         signals=findings,
     )
     if out is not None:
@@ -96,55 +100,10 @@ def compare(
     return comparison
 
 
-def _choose(
-    run: Side, baseline: Side, candidates: dict[str, list[str]], rules: Rules, common: bool
-) -> tuple[dict[str, list[str]], list[str]]:
-    """The baseline's signals that count, each with its candidates; and warnings."""
-    for pattern in rules.bounds:
-        if not any(matches(pattern, name, *found) for name, found in candidates.items()):
-            raise InputError(
-                f"No signal of {baseline.source} matches '{pattern}'. "
-                f"{suggest(pattern, candidates)}"
-            )
-    chosen = {name: found for name, found in candidates.items() if rules.wants(name, *found)}
-    if not any(chosen.values()):
-        raise InputError(
-            f"There is nothing to compare: {run.source} has {_some(run.signals)}, and what is "
-            f"wanted of {baseline.source} is {_some(chosen)}. Pair names with --map RUN=BASELINE."
-        )
-    # A run records no parameters unless it is asked to.
-    spared = [
-        name
-        for name, found in chosen.items()
-        if not found
-        and name not in rules.bounds
-        and (common or baseline.signals[name].is_parameter)
-    ]
-    kind = "signals" if common else "constants"
-    warnings = [f"Not compared, as the run lacks them, are the {kind} {_some(spared)}."] * bool(
-        spared
-    )
-    warnings += [
-        f"--ignore '{pattern}' matches no signal of {baseline.source}. "
-        f"{suggest(pattern, candidates)}"
-        for pattern in rules.ignored
-        if not any(matches(pattern, name, *found) for name, found in candidates.items())
-    ]
-    for name in spared:
-        del chosen[name]
-    for name, found in chosen.items():
-        units = [run.signals[found[0]].unit if len(found) == 1 else "", baseline.signals[name].unit]
-        if all(units) and units[0] != units[1]:
-            warnings.append(
-                f"{found[0]} is in {units[0]}, but the baseline in {units[1]}. "
-                "Values are not converted."
-            )
-    return chosen, warnings
-
-
 def _judge(
     run: Side,
     baseline: Side,
+    pairing: Pairing,
     chosen: dict[str, list[str]],
     rules: Rules,
     stretch: timing.Stretch,
@@ -154,9 +113,8 @@ def _judge(
     differing: list[Section] = []
     agreeing: list[Section] = []
     for name, found in chosen.items():
-        if len(found) != 1:
-            words = f"could be any of {_some(found)}" if found else "is not in the run"
-            findings[name] = Finding(name=name, verdict="missing", message=f"{name} {words}.")
+        if doubt := pairing.doubt(name):
+            findings[name] = Finding(name=name, verdict="missing", message=doubt)
             continue
         pair = Pair(run, baseline, (found[0], name), rules, stretch)
         findings[name] = pair.finding
@@ -165,8 +123,3 @@ def _judge(
         elif draws and not (differing or pair.is_text) and len(agreeing) < page.MOST_AGREEING_DRAWN:
             agreeing.append(page.drawing(pair))
     return findings, differing or agreeing
-
-
-def _some(names: Iterable[str]) -> str:
-    names = list(names)
-    return (", ".join(names[:5]) or "nothing") + f" and {len(names) - 5:,} more" * (len(names) > 5)

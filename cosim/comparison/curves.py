@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Shape = Literal["line", "held", "discrete"]
 """A held signal jumps at its rows, and a discrete one anywhere between them."""
 SINGLE, DOUBLE = 2.0**-23, 2.0**-48
@@ -37,6 +38,10 @@ class Side:
     components: list[str] = field(default_factory=list)
     fault: str = ""
     """How it ended, if it is of a run that did not complete."""
+    is_openmodelica: bool = False
+    """Whether it is a result file of omc or OMSimulator, with all of a model's variables."""
+    ended: float | None = None
+    """When it ended before its stop time, as by Modelica's terminate(), in seconds."""
     warnings: list[str] = field(default_factory=list)
 
 

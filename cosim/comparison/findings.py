@@ -30,6 +30,13 @@ class Finding(Struct, frozen=True, kw_only=True):
         return self.verdict == "agrees"
 
 
+class Prefix(Struct, frozen=True):
+    """Names that start with these two were paired. Each ends in a dot, or is empty."""
+
+    run: str
+    baseline: str
+
+
 class Comparison(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     passed: bool
@@ -41,6 +48,9 @@ class Comparison(Struct, frozen=True, kw_only=True):
     faults: list[str]
     """What fails it besides signals: a run that failed, or is too short."""
     warnings: list[str] = []
+    prefixes: list[Prefix] = []
+    not_recorded: list[str] = []
+    """The baseline's signals that were left out, because the run lacks them."""
     signals: dict[str, Finding] = {}
 
     @property

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from ..figures import unit_symbol
 from ..formats.csv_file import as_text
-from .curves import Array, Curve, Side
+from . import events
+from .curves import SINGLE, Array, Curve, Side
+from .events import Events
 from .findings import Finding, Verdict
 from .rules import Rules
 from .timing import Stretch
-from .tube import Rows, stray_texts, strays
+from .tube import Leeway, Rows, is_near, stray_texts, strays
 
 
 class Pair:
@@ -29,20 +31,19 @@ class Pair:
         values, expected, self.is_text = _as_numbers(ours.read(), theirs.read())
         self.run = Curve(run.time, values, ours.shape)
         self.baseline = Curve(baseline.time, expected, theirs.shape)
-        self._parts = [self._part(self.run), self._part(self.baseline)]
-        known = self._parts[1].values if len(self._parts[1].values) else expected
+        known = expected[stretch.rows(baseline.time)]
+        known = known if len(known) else expected
         known = known[np.isfinite(known)]
         self.width = 0.0
         if len(known) and not self.is_text:
             is_whole = (ours.is_whole or theirs.is_whole) and not (known % 1).any()
             self.width = rules.width(names, known, is_whole, max(run.rounding, baseline.rounding))
-        self.marks: tuple[Array, Array] = np.empty(0), np.empty(0)
-        """The times and values of the rows that are outside."""
-        self.finding = self._undefined() or self._judge()
-
-    def _part(self, curve: Curve) -> Curve:
-        rows = self.stretch.rows(curve.time)
-        return Curve(curve.time[rows], curve.values[rows], curve.shape)
+        self.marks: list[tuple[Array, Array]] = []
+        """The times and values of the run's rows that are outside, and then of the baseline's."""
+        self.finding = self._undefined() or self._judge(
+            events.find(self.run, stretch.play, self.width, run.rounding == SINGLE),
+            events.find(self.baseline, stretch.play, self.width, baseline.rounding == SINGLE),
+        )
 
     def _undefined(self) -> Finding | None:
         for side, curve in (("run", self.run), ("baseline", self.baseline)):
@@ -55,18 +56,14 @@ class Pair:
                 return self._found("undefined", words, first_time=time)
         return None
 
-    def _judge(self) -> Finding:
-        ours, theirs = self._parts
-        found = [
-            (points.time[rows], points.values[rows], excess)
-            for points, curve in ((ours, self.baseline), (theirs, self.run))
-            for rows, excess in [self._strays(points, curve)]
-        ]
-        times, values, excess = map(np.concatenate, zip(*found, strict=True))
+    def _judge(self, ours: Events, theirs: Events) -> Finding:
+        # The page draws the tube that was used.
+        self.run, self.baseline = ours.curve, theirs.curve
+        found = [self._outside(ours, theirs), self._outside(theirs, ours)]
+        times, _, excess = map(np.concatenate, zip(*found, strict=True))
         if not len(times):
             return self._found("agrees", "agrees.", excess=0.0)
-        order = np.argsort(times, kind="stable")
-        self.marks = times[order], values[order]
+        self.marks = [(time, values) for time, values, _ in found]
         first, worst = float(times.min()), float(times[excess.argmax()])
         if self.is_text:
             return self._found(
@@ -77,21 +74,42 @@ class Pair:
             f"parts from the baseline at {self._at(first)}. At {self._at(worst)} it is "
             f"{excess.max():.4g}{unit} beyond the tolerance of {self.width:.4g}{unit}."
         )
+        only_baseline = not len(found[0][0])
+        if only_baseline and not is_near(ours.curve.time, times, self.stretch.play.time).any():
+            words += " The run's own rows agree, so a shorter step may show what lies between them."
         return self._found(
             "differs", words, excess=float(excess.max()), worst_time=worst, first_time=first
         )
 
-    def _strays(self, points: Curve, curve: Curve) -> tuple[Rows, Array]:
+    def _outside(self, side: Events, other: Events) -> tuple[Array, Array, Array]:
+        """The time, value and excess of each row of one side that the other does not come near."""
+        play, (time, values, shape) = self.stretch.play, side.curve
+        counts = np.zeros(len(time), bool)
+        counts[self.stretch.rows(time)] = True
+        counts &= ~events.outdated(side, other, play)
+        points = Curve(time[counts], values[counts], shape)
+        leeway = events.leeway(side, other, play, counts)
+        rows, excess = self._strays(points, leeway, side, other.curve)
+        return points.time[rows], points.values[rows], excess
+
+    def _strays(
+        self, points: Curve, leeway: Leeway, side: Events, curve: Curve
+    ) -> tuple[Rows, Array]:
         play = self.stretch.play
         if self.is_text:
             rows = stray_texts(points, curve, play)
             return rows, np.ones(len(rows))
-        found = strays(points, curve, play, self.width)
+        found = strays(points, curve, play, self.width, leeway)
         # Most files do not say which signals are held. The other side may show it.
-        if len(found[0]) and curve.shape == "line" and _moves_in_steps(points):
-            held = strays(points, curve._replace(shape="discrete"), play, self.width)
+        if len(found[0]) and curve.shape == "line" and self._moves_in_steps(side):
+            held = strays(points, curve._replace(shape="discrete"), play, self.width, leeway)
             return min(found, held, key=lambda reading: len(reading[0]))
         return found
+
+    def _moves_in_steps(self, side: Events) -> bool:
+        rows = self.stretch.rows(side.curve.time)
+        moves = (np.diff(side.curve.values[rows]) != 0) & ~side.is_after[rows][1:]
+        return side.curve.shape != "line" or not (moves[1:] & moves[:-1]).any()
 
     def _at(self, time: float) -> str:
         return f"t = {time:.7g} {self.time_unit}".strip()
@@ -106,11 +124,6 @@ class Pair:
             tolerance=None if self.is_text else self.width,
             **figures,
         )
-
-
-def _moves_in_steps(curve: Curve) -> bool:
-    moves = (np.diff(curve.values) != 0) & (np.diff(curve.time) > 0)
-    return curve.shape != "line" or not (moves[1:] & moves[:-1]).any()
 
 
 def _as_numbers(ours: NDArray[Any], theirs: NDArray[Any]) -> tuple[Array, Array, bool]:

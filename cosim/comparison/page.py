@@ -10,6 +10,7 @@ from ..report.series import thin
 from .curves import Array, Curve
 from .findings import Comparison, Finding
 from .judging import Pair
+from .names import some
 from .tube import values_at, walls
 
 MOST_DRAWN, MOST_AGREEING_DRAWN = 20, 4
@@ -28,8 +29,14 @@ def summary(comparison: Comparison) -> Section:
             f"t = {start:.7g} to {stop:.7g}{unit}, with a time tolerance of "
             f"{comparison.time_tolerance:.3g}{unit}."
         )
+    if comparison.prefixes:
+        pairs = some(f"{prefix.run}NAME = {prefix.baseline}NAME" for prefix in comparison.prefixes)
+        sentences.append(f"The run's names are paired with the baseline's by prefix: {pairs}.")
+    if comparison.not_recorded:
+        count = len(comparison.not_recorded)
+        sentences.append(f"Not compared: {count:,} of the baseline's signals that the run lacks.")
     if missing := [f for f in findings if f.verdict == "missing"]:
-        sentences += [finding.message for finding in missing[:3]]
+        sentences += list(dict.fromkeys(finding.message for finding in missing))[:3]
         sentences.append(
             "Pair names with --map RUN=BASELINE, or leave signals out with --signal, --ignore or "
             "--common."
@@ -94,11 +101,13 @@ def _plot(title: str, pair: Pair, start: float, stop: float) -> Plot:
     time = np.unique(time.clip(start, stop))
     with np.errstate(invalid="ignore"):
         traces.insert(0, _tube(time, *walls(pair.baseline, time, play, pair.width)))
-    times, values = pair.marks
-    if len(inside := np.flatnonzero((start <= times) & (times <= stop))):
-        slots = (times[inside] - start) // ((stop - start) / _MARKS or 1)
-        shown = inside[np.unique(slots, return_index=True)[1]]
-        traces.append(Trace("outside", times[shown], values[shown], "cross"))
+    # The baseline's rows lie in their own tube, and are marked only if none of the run's is.
+    for name, (times, values) in zip(("outside", "not reached"), pair.marks, strict=False):
+        if len(inside := np.flatnonzero((start <= times) & (times <= stop))):
+            slots = (times[inside] - start) // ((stop - start) / _MARKS or 1)
+            shown = inside[np.unique(slots, return_index=True)[1]]
+            traces.append(Trace(name, times[shown], values[shown], "cross"))
+            break
     return Plot(title, *_axes(pair), traces)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from .curves import SINGLE, Shape, Side, Signal
 from .trajectory import read_trajectory
 
 Results = str | os.PathLike[str] | Result
+_ENDING = re.compile(r"' ended the simulation at t = (\S+) s\.")
 
 
 def read_side(source: Results, decimal: str | None) -> Side:
@@ -60,7 +62,10 @@ def _of_run(result: Result, source: str) -> Side:
         cause = manifest.error.message if manifest.error else ""
         fault = f"The run in {source} {ended or 'was interrupted'}. {cause}".strip()
     unit = result.scenario.time.unit
-    return Side(source, result.time, signals, unit, components=[*manifest.components], fault=fault)
+    endings = [float(found[1]) for found in map(_ENDING.search, manifest.warnings) if found]
+    side = Side(source, result.time, signals, unit, components=[*manifest.components], fault=fault)
+    side.ended = min(endings, default=None)
+    return side
 
 
 def _shape(result: Result, column: Column) -> Shape:
@@ -69,9 +74,8 @@ def _shape(result: Result, column: Column) -> Shape:
     # Rows that are thinned out do not show when, or how often, a held signal changed.
     if not column.held or result._manifest.scenario.get("record", {}).get("period"):
         return "line"
-    fmus = tuple(
-        f"{n}." for n, placed in result._manifest.components.items() if placed.kind == "fmu"
-    )
+    components = result._manifest.components
+    fmus = tuple(f"{n}." for n, placed in components.items() if placed.kind in ("fmu", "modelica"))
     return "discrete" if column.causality != "input" and column.name.startswith(fmus) else "held"
 
 
@@ -79,7 +83,7 @@ def _add_what_its_run_knows(side: Side, result: Result, file: str) -> None:
     if file in result._manifest.files:
         run = _of_run(result, str(Path(side.source).parent))
         side.time_unit = side.time_unit or run.time_unit
-        side.components, side.fault = run.components, run.fault
+        side.components, side.fault, side.ended = run.components, run.fault, run.ended
         for name in side.signals.keys() & run.signals.keys():
             side.signals[name] = run.signals[name]._replace(read=side.signals[name].read)
 

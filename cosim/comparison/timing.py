@@ -15,6 +15,9 @@ from .curves import Array, Side
 from .rules import Amount, amount
 from .tube import Play
 
+INSTANT = 1e-7
+"""The rows of one event lie within this share of the span, as a solver's search leaves them."""
+
 
 class Stretch(NamedTuple):
     start: float
@@ -65,14 +68,20 @@ def stretch(
     run: Side, baseline: Side, tolerance: Amount | None, window: Sequence[float] | None
 ) -> Stretch:
     start, stop = float(baseline.time[0]), float(baseline.time[-1])
-    step = min(_usual_step(run.time), _usual_step(baseline.time), (stop - start) / 100)
+    step = min(usual_step(run.time), usual_step(baseline.time), (stop - start) / 100)
     rounding = max(run.rounding, baseline.rounding) * max(abs(start), abs(stop))
     rounding = max(rounding, np.finfo(float).tiny)
     reach, is_share = (
         (step / 10, False) if tolerance is None else amount(tolerance, "The time tolerance")
     )
+    snap = float(step / 1000 + rounding)
+    additions = max(len(run.time), len(baseline.time))
     play = Play(
-        float(reach * (stop - start if is_share else 1) + rounding), float(step / 1000 + rounding)
+        time=float(reach * (stop - start if is_share else 1) + rounding),
+        snap=snap,
+        instant=min(snap, float(INSTANT * (stop - start) + rounding)),
+        rounding=float(rounding),
+        drift=min(snap, float(rounding + additions * np.spacing(max(abs(start), abs(stop))))),
     )
 
     def at(time: float) -> str:
@@ -90,9 +99,16 @@ def stretch(
     cure = "" if run.time_unit else " If their units differ, head each column as in time [min]."
     if first > start + slack:
         faults.append(f"The run starts at {at(first)}, but the baseline at {at(start)}.")
-    if last < stop - slack:
-        faults.append(f"The run ends at {at(last)}, but the baseline goes on to {at(stop)}.{cure}")
-    if window is None and (first < start - slack or last > stop + slack):
+    # A run has no row for the time between its last point and the event that ended it.
+    end, their_end = _end(run, run.time_unit), _end(baseline, run.time_unit)
+    if end < stop - slack:
+        faults.append(f"The run ends at {at(end)}, but the baseline goes on to {at(stop)}.{cure}")
+    if window is None and baseline.ended is not None and _goes_past(run, their_end + slack):
+        faults.append(
+            f"The baseline ends at {at(their_end)}, before its stop time, but the run goes on to "
+            f"{at(last)}. If that is right, compare a part with --window."
+        )
+    elif window is None and (first < start - slack or last > their_end + slack):
         warnings.append(
             f"The run goes from {at(first)} to {at(last)}, and is compared only where there is a "
             f"baseline: from {at(start)} to {at(stop)}.{cure}"
@@ -100,6 +116,21 @@ def stretch(
     return Stretch(max(start, first), min(stop, last), play, faults, warnings)
 
 
-def _usual_step(time: Array) -> float:
+def _end(side: Side, unit: str | None) -> float:
+    last = float(side.time[-1])
+    return last if side.ended is None else max(last, side.ended / SECONDS[unit or "s"])
+
+
+def _goes_past(run: Side, time: float) -> bool:
+    """An FMU that ends the run may notice the cause only once it has finished its step."""
+    later = np.unique(run.time[run.time > time])
+    return len(later) > (run.ended is not None)
+
+
+def usual_step(time: Array) -> float:
     steps = np.diff(time)
-    return float(np.median(steps[steps > 0])) if steps.any() else math.inf
+    # The slivers around events can outnumber the steps.
+    steps = steps[steps > INSTANT * (time[-1] - time[0])]
+    return (
+        float(np.median(steps)) if len(steps) else float(np.diff(time).max(initial=0)) or math.inf
+    )

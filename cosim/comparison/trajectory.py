@@ -54,7 +54,8 @@ def _matrices(path: Path) -> Matrices:
 
 
 def _side(path: Path, matrices: Matrices) -> Side:
-    kind = _texts(matrices.pop("Aclass"))
+    header = matrices.pop("Aclass")
+    kind = _texts(header)
     if kind[0] != "Atrajectory":
         raise ValueError
     if "binTrans" in kind:
@@ -84,7 +85,19 @@ def _side(path: Path, matrices: Matrices) -> Side:
             is_whole,
             is_parameter=block == 1,
         )
-    return Side(str(path), time, signals, "s", SINGLE if rows.itemsize == 4 else DOUBLE)
+    side = Side(str(path), time, signals, "s", SINGLE if rows.itemsize == 4 else DOUBLE)
+    # OpenModelica's tools pad texts with zeros. Dymola and cosim pad them with spaces.
+    side.is_openmodelica = not header.all()
+    side.ended = _early_end(time, matrices.get("data_1"))
+    return side
+
+
+def _early_end(time: Array, constants: NDArray[Any] | None) -> float | None:
+    """The constants are written first, with the start and stop times that were planned."""
+    if constants is None or not constants.size or not len(time):
+        return None
+    start, stop = float(time[0]), float(constants[-1, 0])
+    return float(time[-1]) if time[-1] < stop - 1e-6 * abs(stop - start) else None
 
 
 def _values(stored: NDArray[Any], sign: str) -> Array:

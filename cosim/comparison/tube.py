@@ -7,33 +7,58 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .curves import Array, Curve
+from .curves import Array, Curve, Mask
 
 Rows = NDArray[np.intp]
+_NO_EVENTS = np.empty(0)
 
 
 class Play(NamedTuple):
     time: float
     snap: float
     """Times as close as this are those of one row, written with other digits."""
+    instant: float = 0.0
+    """Rows as close as this belong to one event."""
+    rounding: float = 0.0
+    """What storing a time may have lost."""
+    drift: float = 0.0
+    """What a clock that adds up its steps may have lost."""
 
 
-def strays(points: Curve, curve: Curve, play: Play, width: float) -> tuple[Rows, Array]:
+class Leeway(NamedTuple):
+    """What the points' own file tells about its events."""
+
+    at_jump: Mask
+    """The rows that may lie on either side of a row of the curve."""
+    events: Array
+    """The times at which any signal may jump or kink."""
+    in_stages: bool
+    """Whether the curve may get from one row to the next in several jumps."""
+
+
+def strays(
+    points: Curve, curve: Curve, play: Play, width: float, leeway: Leeway | None = None
+) -> tuple[Rows, Array]:
     """The rows of `points` that are outside the tube around `curve`, and by how much."""
+    at_jump, events, in_stages = leeway or (np.zeros(len(points.time), bool), _NO_EVENTS, False)
     time, values = points.time, points.values
     rows = np.flatnonzero(np.abs(values - values_at(curve, time)) > width)
     if not len(rows):
         return rows, np.empty(0)
-    repeated = np.diff(time) == 0
-    is_event = (np.append(repeated, False) | np.append(False, repeated))[rows]
+    is_event = at_jump[rows]
     time, values = time[rows], values[rows]
     gaps = _outside(values, *_within(curve, time, play.time))
     # Only a row tells on which side of a jump a file is. If it has one here, that decides.
     between = _is_between_rows(curve, time, play.snap)
     for chosen, shift in ((between, 0.0), (is_event, -play.time), (is_event, play.time)):
         chosen = chosen & (gaps > width)
-        unseen = _outside(values[chosen], *_possible(curve, time[chosen] + shift))
+        unseen = _outside(values[chosen], *_possible(curve, time[chosen] + shift, events))
         gaps[chosen] = np.minimum(gaps[chosen], unseen)
+    if in_stages and curve.shape != "held":
+        left = _row_before(curve, time[between])
+        ends = curve.values[left], curve.values[np.minimum(left + 1, len(curve.time) - 1)]
+        unseen = _outside(values[between], np.minimum(*ends), np.maximum(*ends))
+        gaps[between] = np.minimum(gaps[between], unseen)
     return rows[gaps > width], gaps[gaps > width] - width
 
 
@@ -69,11 +94,17 @@ def _row_before(curve: Curve, time: Array) -> Rows:
     return np.maximum(np.searchsorted(curve.time, time, "right") - 1, 0)
 
 
-def _is_between_rows(curve: Curve, time: Array, snap: float) -> NDArray[np.bool_]:
-    near = np.searchsorted(curve.time, time + snap, "right") - np.searchsorted(
-        curve.time, time - snap
+def is_near(marks: Array, time: Array, reach: float) -> Mask:
+    """Whether one of the rising `marks` lies within `reach` of each time."""
+    first, stop = (
+        np.searchsorted(marks, time - reach),
+        np.searchsorted(marks, time + reach, "right"),
     )
-    return np.asarray(near == 0)
+    return np.asarray(first < stop)
+
+
+def _is_between_rows(curve: Curve, time: Array, snap: float) -> Mask:
+    return ~is_near(curve.time, time, snap)
 
 
 def values_at(curve: Curve, time: Array) -> Array:
@@ -100,7 +131,7 @@ def _within(curve: Curve, time: Array, reach: float) -> tuple[Array, Array]:
     return low, high
 
 
-def _possible(curve: Curve, time: Array) -> tuple[Array, Array]:
+def _possible(curve: Curve, time: Array, events: Array = _NO_EVENTS) -> tuple[Array, Array]:
     """What the rows leave open between them.
 
     A bend, a kink or a jump lies between the chord and the continuations of the chords on either
@@ -126,6 +157,7 @@ def _possible(curve: Curve, time: Array) -> tuple[Array, Array]:
     lower, upper = np.minimum(onward, backward), np.maximum(onward, backward)
     # Only around a jump may a curve go beyond both rows, as a sawtooth does.
     is_jump = np.abs(own) > 2 * np.maximum(np.abs(before), np.abs(after))
+    is_jump |= np.searchsorted(events, t[left], "right") < np.searchsorted(events, t[right])
     floor = np.where(is_jump, -np.inf, np.minimum(y[left], y[right]))
     ceiling = np.where(is_jump, np.inf, np.maximum(y[left], y[right]))
     return (
