@@ -18,7 +18,7 @@ def tool_environment() -> dict[str, str]:
         "PATH": f"{prefix / 'bin'}:{os.environ['PATH']}",
         "OPENMODELICALIBRARY": os.environ.get("MODELICAPATH") or str(prefix / "lib/omlibrary"),
         "CMAKE_C_COMPILER_LAUNCHER": "ccache",
-        "CCACHE_NOHASHDIR": "1",
+        "CMAKE_TOOLCHAIN_FILE": str(Path(__file__).with_name("unoptimised.cmake")),
         "CCACHE_IGNOREOPTIONS": "-D_*",
         "OMP_NUM_THREADS": "1",
     }

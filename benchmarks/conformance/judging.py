@@ -30,6 +30,7 @@ class Reference:
         """The end of the reference, and that of the span which is judged."""
         self._window = SAME_INSTANT * (self.stop - self._start)
         self._step = experiment["step"]
+        self._points = self._output_points()
         values = self._rows[:, 1:]
         self._ranges = np.ptp(values, axis=0)
         # Rounding is all that moves a signal which is constant, or zero, in theory.
@@ -53,11 +54,16 @@ class Reference:
         row, column = np.unravel_index(errors.argmax(), errors.shape)
         return Miss(errors[row, column], self._names[column], times[row])
 
+    def _output_points(self) -> np.ndarray:
+        """Those at which omc wrote a row, but for the last: nothing shows an event just after it."""
+        count = round((self.stop - self._start) / self._step)
+        points, times = self._start + self._step * np.arange(count), self._rows[:, 0]
+        nearest = np.searchsorted(times, points - self._window)
+        return points[times[nearest] <= points + self._window]
+
     def _errors(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At the output points, each side has the values of its rows there, and the gap counts."""
-        count = round((self.stop - self._start) / self._step)
-        times = self._start + self._step * np.arange(count + 1)
-        times = times[times <= min(self.stop, rows[-1, 0]) + self._window]
+        times = self._points[self._points <= rows[-1, 0] + self._window]
         (low, high), (their_low, their_high) = (self._span(r, times) for r in (self._rows, rows))
         gaps = np.maximum(np.maximum(low - their_high, their_low - high), 0)
         errors = gaps / np.where(self._ranges > 0, self._ranges, 1)

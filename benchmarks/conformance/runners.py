@@ -27,9 +27,7 @@ def in_omsimulator(fmu, experiment, said):
     if done.returncode:
         raise RuntimeError(done.stderr[-300:])
     result = DyMatFile("result.mat")
-    by_name = {name.split(".", 3)[-1]: name for name in result.names(2)}
-    columns = [result.data(by_name[name]) for name in experiment["signals"]]
-    return [result.abscissa(2, valuesOnly=True), *columns]
+    return [result.abscissa(2, valuesOnly=True), *map(result.data, experiment["signals"])]
 
 
 def in_fmpy(fmu, experiment, said, interface=None):
@@ -45,10 +43,10 @@ def in_fmpy(fmu, experiment, said, interface=None):
     return [result["time"], *(result[name] for name in experiment["signals"])]
 
 
-def in_pyfmi(fmu, experiment, said, interface="auto"):
+def in_pyfmi(fmu, experiment, said):
     import pyfmi
 
-    model = pyfmi.load_fmu(fmu, kind=interface)
+    model = pyfmi.load_fmu(fmu)
     options = model.simulate_options()
     options["ncp"] = round((experiment["stop"] - experiment["start"]) / experiment["step"])
     result = model.simulate(options=options)

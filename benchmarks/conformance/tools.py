@@ -25,9 +25,8 @@ TOOLS = {
     "FMPy": ("fmpy",),
     "PyFMI": ("pyfmi",),
     "FMPy, ME": ("fmpy", "ME"),
-    "PyFMI, ME": ("pyfmi", "ME"),
 }
-"""The last two are no defaults: they are told to use Model Exchange."""
+"""The last is no default: FMPy is told to use Model Exchange, which the others choose themselves."""
 
 
 class Outcome(NamedTuple):

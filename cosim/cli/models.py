@@ -59,7 +59,6 @@ def inspect_command(model: str, out: Path | None) -> None:
     elif is_modelica(model):
         built = modelica_fmu(Component(modelica=with_file(model, os.path.abspath)))
         _show_fmu(open_fmu(built.fmu))
-        warn(built.warnings)
     elif is_model(model):
         model, found = find_class(model)
         if issubclass(found, Controller):

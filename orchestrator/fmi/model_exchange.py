@@ -13,7 +13,6 @@ from math import inf, ulp
 from ..errors import ComponentError
 from ..memory import Task
 from ..operations import SECONDS
-from . import openmodelica
 from .cvode import Cvode
 from .equations import Domains, Equations
 from .fmu import MOST_EVENT_PASSES, Fmu
@@ -38,9 +37,7 @@ class ModelExchange:
         self._solver = Cvode(max(equations.size, 1), equations.rates)
         self._state_events = StateEvents(self._domains_at, spec.start, spec.period)
         self._relations = TimeRelations(fmu) if description.is_openmodelica else None
-        self._polls_clocks = description.is_openmodelica and openmodelica.hides_second_tick(
-            fmu.package.contents, description.offers["me"].identifier
-        )
+        self._polls_clocks = fmu.package.hides_second_tick
         self.is_event_due = False
         self._is_in_event_mode = False
         self._wants_to_end = False
@@ -75,13 +72,16 @@ class ModelExchange:
         self._state_events.domains = equations.domains()
         if self._state_events.domains is None:
             raise fmu.explained(f"cannot be evaluated after its event at {fmu.time.value:.12g} s")
-        if self._relations:
-            instants = self._relations.instants()
-            self._state_events.suspects = [(a + b) / 2 for a, b in pairwise(instants)]
         if equations.size:
             equations.read_states(self._solver.states)
             # The rule that the standard suggests.
             self._solver.absolute[:] = [0.01 * self._tolerance * n for n in equations.nominals()]
+        if self._relations:
+            # Only so does the buffer of a delay() get the value from after the event.
+            equations.move_to(fmu.time.value, self._solver.states)
+            equations.domains()
+            instants = self._relations.instants()
+            self._state_events.suspects = [(a + b) / 2 for a, b in pairwise(instants)]
         self._restart()
 
     def keep_events(self) -> Task:

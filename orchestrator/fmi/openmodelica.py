@@ -8,13 +8,33 @@ from __future__ import annotations
 import ctypes
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from ..interface import Variable
+
 OUTPUT_ALIAS = "_D_outputAlias_"
 """Goes before the name of the variable that holds the start value of a top-level output."""
 _LINE_BUFFERED = 1
+
+
+def start_holder(name: str, variables: Mapping[str, Variable]) -> Variable | None:
+    """The variable through which a start value is set, for the name that the modeller wrote."""
+    variable = variables.get(name)
+    if variable is None or variable.start is not None or variable.causality == "input":
+        return variable
+    aliases = (
+        other
+        for other in variables.values()
+        if other.start is not None
+        and (other.type, other.reference, other.place, other.is_negated)
+        == (variable.type, variable.reference, variable.place, variable.is_negated)
+        and other.variability == variable.variability == "continuous"
+        and other.causality != "input"
+    )
+    return variables.get(OUTPUT_ALIAS + name) or next(aliases, variable)
 
 
 def steps_by_euler(contents: Path, identifier: str) -> bool:

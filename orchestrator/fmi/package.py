@@ -12,6 +12,7 @@ import msgspec
 from ..cache import cached
 from ..errors import InputError, require_file
 from ..interface import Interface
+from . import openmodelica
 
 LAYOUT = 4
 """Changes whenever a cached FMU would be described differently."""
@@ -65,6 +66,13 @@ class Package:
         )
         self.is_ours = self.description.tool.startswith("cosim ")
         self.is_python = (self.contents / "resources" / "slavemodule.txt").is_file()
+
+    @property
+    def hides_second_tick(self) -> bool:
+        offer = self.description.offers.get("me")
+        if offer is None or not self.description.is_openmodelica:
+            return False
+        return openmodelica.hides_second_tick(self.contents, offer.identifier)
 
     def needs_own_process(self, interface: str) -> bool:
         # Other pythonfmu FMUs import their script by its plain name, and would share it.

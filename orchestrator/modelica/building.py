@@ -11,6 +11,7 @@ import hashlib
 import os
 import re
 import shutil
+import sys
 import tempfile
 import time
 import uuid
@@ -53,7 +54,6 @@ class Build(NamedTuple):
     fmu: Path
     identity: str
     """A digest of what went into it. Two builds of the same differ in their bytes."""
-    warnings: list[str]
 
 
 class _Record(msgspec.Struct):
@@ -65,7 +65,6 @@ class _Record(msgspec.Struct):
     libraries: dict[str, str]
     """The top file of each that was loaded."""
     data_files: list[str]
-    warnings: list[str]
     on_offer: list[str] = []
     digest: str = ""
 
@@ -119,7 +118,7 @@ def _result(request: Request, record: _Record, folder: Path) -> Build:
     name = ModelName.of(request.model)
     inputs = [name.class_name or name.short, request.modifiers, record.version, record.digest]
     identity = hashlib.sha256(msgspec.json.encode(inputs)).hexdigest()
-    return Build(folder / record.fmu, identity, record.warnings)
+    return Build(folder / record.fmu, identity)
 
 
 @contextmanager
@@ -146,10 +145,13 @@ def _compile(
         *(f"if not {load} then print(getErrorString()); exit(1); end if;" for load in loads),
         *_script(request, class_name, prefix, is_in_library=top is None),
     ]
-    activity = f"{'Compiling' if request.has_binary else 'Translating'} {class_name}"
+    activity = f"Compiling {class_name}" if request.has_binary else ""
     printed = omc.run_script(script, work, activity)
+    for description in [] if request.has_binary else work.glob("*.fmutmp/modelDescription.xml"):
+        with zipfile.ZipFile(work / f"{prefix}.fmu", "w") as archive:
+            archive.write(description, description.name)
     if not (work / f"{prefix}.fmu").is_file():
-        raise _refusal(class_name, printed, folders)
+        raise _refusal(class_name, printed, folders, name.file)
     with zipfile.ZipFile(work / f"{prefix}.fmu", "a") as archive:
         # The compiler copies what loadResource names, under its whole path.
         copied = (entry.removeprefix("resources") for entry in archive.namelist())
@@ -158,7 +160,9 @@ def _compile(
             archive.writestr(BUILT_IN, request.note)
     loaded = dict(re.findall(r"^library (\S+) (/.*)$", printed, re.MULTILINE))
     warnings = omc.messages(printed.partition("\nlibrary ")[0], "Warning")
-    record = _Record(f"{prefix}.fmu", version, folders, loaded, data_files, warnings)
+    for warning in warnings if request.has_binary else ():
+        print(f"OpenModelica: {warning}", file=sys.stderr, flush=True)
+    record = _Record(f"{prefix}.fmu", version, folders, loaded, data_files)
     record.on_offer = libraries.versions_on_offer(folders, [*loaded])
     files = record.files()
     record.digest = libraries.digest_of_files(files)
@@ -188,11 +192,8 @@ def _script(request: Request, class_name: str, prefix: str, is_in_library: bool)
         model = f"model {prefix} {base} annotation(experiment({experiment})); end {prefix};"
         yield f"loadString({quoted(f'package Modified {model} end Modified;')});"
         class_name = f"Modified.{prefix}"
-    platforms = '{"static"}' if request.has_binary else "{}"
-    yield (
-        f'buildModelFMU({class_name}, version="2.0", fmuType="me_cs", '
-        f'fileNamePrefix="{prefix}", platforms={platforms});'
-    )
+    options = f'{class_name}, version="2.0", fmuType="me_cs", fileNamePrefix="{prefix}"'
+    yield f"{'buildModelFMU' if request.has_binary else 'translateModelFMU'}({options});"
     yield "print(getErrorString());"
     yield (
         'for top in getClassNames() loop print("\\nlibrary " + typeNameString(top) + " " '
@@ -215,16 +216,16 @@ def _only_class(file: Path, work: Path) -> str:
         raise omc.refusal(f"read {file.name}", printed)
     named_alike = [name for name in classes if name.rpartition(".")[2] == file.stem]
     if len(classes) > 1 and not named_alike:
-        raise InputError(f"{file} holds several classes. {_choice(classes, str(file))}")
+        raise InputError(f"{file} holds several classes. {_choice(classes, file.name)}")
     return (named_alike or classes)[0]
 
 
-def _refusal(class_name: str, printed: str, folders: list[str]) -> InputError:
+def _refusal(class_name: str, printed: str, folders: list[str], file: str) -> InputError:
     if "is a package\n" in printed:
         models = re.findall(r"^holds (.+)$", printed, re.MULTILINE)
-        return InputError(f"{class_name} is a package. {_choice(models, 'FILE.mo')}")
+        return InputError(f"{class_name} is a package. {_choice(models, os.path.basename(file))}")
     error = omc.refusal(f"compile {class_name}", printed.partition("\nlibrary ")[0])
-    if re.search(r"Failed to load package|not found in scope", printed):
+    if re.search(r"Failed to load package|(Class|Base class|Import) \S+ not found", str(error) + error.trace):
         error.trace += (
             f"\nLibraries were looked for in {', '.join(folders)}. If one is missing, name it "
             "under libraries, or add its folder to MODELICAPATH."
@@ -238,4 +239,4 @@ def _choice(classes: list[str], file: str) -> str:
         return "It holds no model."
     more = len(classes) - MOST_CLASSES_NAMED
     listed = ", ".join(classes[:MOST_CLASSES_NAMED]) + (f" and {more} more" if more > 0 else "")
-    return f'Name one of its models, as "{file}:{classes[0]}". It has {listed}.'
+    return f'Name one of its models, as "{ModelName(file, classes[0])}". It has {listed}.'

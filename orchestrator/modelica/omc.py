@@ -16,6 +16,8 @@ from ..errors import InputError
 PROGRESS_SECONDS = 15
 MOST_MESSAGE_LINES = 25
 _PLACE = re.compile(r"^\[(.+?):(\d+):(\d+)-\d+:\d+:\w+\] ", re.MULTILINE)
+_ADVICE = re.compile(r" For more information set -d=.*")
+"""It names flags and menus that are not ours."""
 _MESSAGE = re.compile(r"^(?=(?:\[.*?\] )?(?:Error|Warning|Notification):)", re.MULTILINE)
 
 
@@ -46,8 +48,11 @@ def version_of(omc: Path) -> str:
 
 def usual_library_folders(omc: Path) -> list[str]:
     """Where its package manager installs libraries, and where distributions do."""
-    folders = [Path.home() / ".openmodelica/libraries", omc.resolve().parents[1] / "lib/omlibrary"]
-    return list(map(str, folders))
+    own = os.path.expanduser("~/.openmodelica/libraries")
+    if not os.path.exists(f"{own}/index.json"):
+        # Under its usual spelling, a missing library would make omc download that index.
+        own += "/."
+    return [own, str(omc.resolve().parents[1] / "lib" / "omlibrary")]
 
 
 def quoted(text: str) -> str:
@@ -104,10 +109,12 @@ def _wait(process: subprocess.Popen[bytes], activity: str) -> None:
 def messages(printed: str, kind: str) -> list[str]:
     """The compiler's messages of one kind, such as "Error", each with its file and line."""
     found = []
-    for message in _MESSAGE.split(printed):
-        if re.match(rf"(\[.*?\] )?{kind}:", message):
+    for message in _MESSAGE.split(printed.partition("\n# Error encountered!")[0]):
+        # After some errors in a model, the script's own functions are no longer found.
+        is_of_script = re.search(r"in for-statement|<global scope>", message)
+        if re.match(rf"(\[.*?\] )?{kind}:", message) and not is_of_script:
             worded = _PLACE.sub(_place_in_words, message.strip())
-            found.append(worded.replace(f"{kind}: ", "", 1))
+            found.append(_ADVICE.sub("", worded.replace(f"{kind}: ", "", 1)))
     return list(dict.fromkeys(found))
 
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from ..errors import InputError, Key, blaming, suggest
-from ..fmi.openmodelica import OUTPUT_ALIAS
+from ..fmi.openmodelica import OUTPUT_ALIAS, start_holder
 from ..fmi.package import Package, open_fmu
 from ..interface import Variable
 from ..scenario.types import Component, Scenario
@@ -35,7 +35,7 @@ class Declared(NamedTuple):
             elements = dict(_elements(name, value))
             declared = {other for other in self.variables if other.rpartition("[")[0] == name}
             return elements.keys() == declared and all(self.can_set(n, 0) for n in elements)
-        variable = self.variables.get(OUTPUT_ALIAS + name) or self.variables.get(name)
+        variable = start_holder(name, self.variables)
         return variable is not None and (
             variable.start is not None or variable.causality == "input"
         )

@@ -8,7 +8,7 @@ from itertools import islice
 from ..operations import Action, Call, Operation, Solve, Stage, flattened
 from ..outline import Outline, Placed
 from ..scenario.types import Master
-from .parts import Signal
+from .parts import Part, Signal
 from .plan import Plan
 from .recorded import columns
 from .trial import Trial
@@ -157,8 +157,20 @@ def _unused(settings: Master) -> Iterator[str]:
 
 def _of_models(plan: Plan) -> Iterator[str]:
     for part in plan.parts.values():
-        yield from (f"{part.name} {warning}" for warning in part.model.warnings)
+        if part.model.choice and part.model.choice.warning:
+            yield f"{part.name} {part.model.choice.warning}"
+        if part.interface.defers_events and _hides_tick(part):
+            yield (
+                f"{part.name} has both a Clock and sample(), so OpenModelica's FMU does not say "
+                "when its clocks tick for the second time. Unless that is on a communication "
+                "point, it comes at the next. Choose a step that divides the clocks' intervals."
+            )
         if part.component.events_first and not part.interface.defers_events:
             yield f"events_first has no effect on {part.name}, which is not Model Exchange."
         if part.model.package and (problems := part.model.package.description.warnings):
             yield f"{part.name}: its model description is not strictly valid. {problems[0]}"
+
+
+def _hides_tick(part: Part) -> bool:
+    package = part.model.package
+    return package is not None and package.hides_second_tick

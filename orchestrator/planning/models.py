@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,8 +33,6 @@ class Model(NamedTuple):
     archive: Path | None = None
     archive_sha256: str = ""
     choice: Choice | None = None
-    warnings: Sequence[str] = ()
-    """They continue the component's name."""
 
 
 def find_model(
@@ -61,7 +59,7 @@ def find_model(
             )
             return Model(spec, _law_identity(component.controller, file, folder, earlier), period)
         starts: Mapping[str, Any] = component.parameters
-        identity, warnings = "", []
+        identity = ""
         if component.plant is not None:
             plant = builder(component.plant, folder, component.native)
             path, starts = plant.build(component.parameters, (*key, "parameters"))
@@ -75,8 +73,7 @@ def find_model(
         elif component.modelica is not None:
             from ..modelica.parameters import modelica_fmu
 
-            path, identity, said = modelica_fmu(component, key)
-            warnings = [f"has a warning from OpenModelica: {warning}" for warning in said]
+            path, identity = modelica_fmu(component, key)
         else:
             path = Path(component.model)
         digest = digest_of(path)
@@ -102,8 +99,7 @@ def find_model(
         sizes={n: int(value) for n, value in given_sizes if value >= 0 and value % 1 == 0},
         defers_events=component.feedthrough is not False,
     )
-    warnings += filter(None, [choice.warning])
-    return Model(fmu, identity or digest, period, starts, package, path, digest, choice, warnings)
+    return Model(fmu, identity or digest, period, starts, package, path, digest, choice)
 
 
 def _hashed(text: str) -> str:

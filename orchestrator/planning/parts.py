@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import InputError, Key, suggest
-from ..fmi.openmodelica import OUTPUT_ALIAS
+from ..fmi.openmodelica import OUTPUT_ALIAS, start_holder
 from ..interface import Interface, Variable, integer_range
 from ..memory import Texts
 from ..operations import Rate
@@ -66,13 +66,6 @@ class Part:
         if old.keys() != new.keys() or not changed.keys() <= set(self.signals("parameter")):
             return None
         return {signal: value for signal, value in changed.items() if not isinstance(value, Source)}
-
-    def holder_of(self, name: str) -> Variable | None:
-        """The variable through which the start value of this one is set."""
-        variable = self.variables.get(name)
-        if variable is None or variable.start is not None or variable.causality == "input":
-            return variable
-        return self.variables.get(OUTPUT_ALIAS + name) or variable
 
     def elements(self, name: str) -> list[str]:
         """Those of an array, such as x[1] and x[2] for x."""
@@ -175,7 +168,7 @@ def parameter_values(part: Part, texts: Texts) -> dict[Signal, float | Source]:
     values: dict[Signal, float | Source] = {}
     for name, value in flattened(part.model.starts, part):
         key = (*part.key, "parameters", name)
-        variable = part.holder_of(name)
+        variable = start_holder(name, part.variables)
         if variable is None or (variable.start is None and variable.causality != "input"):
             starting = (v for v in part.interface.variables if v.start is not None)
             settable = (v.name.removeprefix(OUTPUT_ALIAS) for v in starting)
