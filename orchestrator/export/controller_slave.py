@@ -8,12 +8,24 @@ new output at once; until the step is taken, the sample can still be taken back.
 from __future__ import annotations
 
 import copy
+import math
+import sys
 from fractions import Fraction
 from typing import Any
 
 from controllers.base import create
 from controllers.ports import Ports
 from fmus.runtime.slave import Slave
+
+
+def finite(number: float) -> float:
+    """Give the largest number in place of infinity, which some hosts take for an error."""
+    return math.copysign(sys.float_info.max, number) if math.isinf(number) else number
+
+
+def unbounded(number: float) -> float:
+    """Give the infinity that the largest number stands for in a parameter."""
+    return math.copysign(math.inf, number) if abs(number) == sys.float_info.max else number
 
 
 def _exact(number: float) -> Fraction:
@@ -33,6 +45,7 @@ class ControllerSlave(Slave):
             "start": 0.0,
             "now": 0.0,
             "samples": 0,
+            "drift": 0.0,
             "set": False,
             "driven": False,
         }
@@ -48,6 +61,9 @@ class ControllerSlave(Slave):
 
     def do_step(self, time: float, step: float) -> bool:
         progress = self._progress
+        # A host that adds up its steps may round the same way each time, and stray from a sample.
+        drift = progress.get("drift", 0.0) + math.ulp(time + step)
+        progress["drift"] = min(drift, 1e-3 * self._values[-1])
         try:
             while self._is_due(time + step, -1):
                 self._sample(for_good=True)
@@ -84,6 +100,8 @@ class ControllerSlave(Slave):
         try:
             for reference, value in zip(references, values, strict=True):
                 self._progress["set"] |= self._started and reference < self._inputs
+                if reference >= self._outputs.stop:
+                    value = finite(value)
                 if self._values[reference] != value:
                     self._change(reference, float(value))
         except Exception as error:
@@ -120,8 +138,9 @@ class ControllerSlave(Slave):
 
     def _parameters(self) -> dict[str, Any]:
         given = zip(self.settings["exposed"], self._values[self._outputs.stop :], strict=False)
+        optional = self.settings["optional"]
         # FMI has no "not given", so 0 stands for it.
-        return {n: value or (None if n in self.settings["optional"] else 0.0) for n, value in given}
+        return {n: unbounded(value) or (None if n in optional else 0.0) for n, value in given}
 
     def _made(self) -> Any:
         if self._controller is None:
@@ -144,7 +163,8 @@ class ControllerSlave(Slave):
         """Whether the next sample is before this time or, on the side +1, at it."""
         period = self._values[-1]
         due = self._progress["start"] + self._progress["samples"] * period
-        return bool(due < seconds + side * max(1e-9 * period, 1e-14 * abs(seconds)))
+        slack = max(1e-9 * period, 1e-14 * abs(seconds), self._progress.get("drift", 0.0))
+        return bool(due < seconds + side * slack)
 
     def _sample(self, *, for_good: bool) -> None:
         controller = self._made()

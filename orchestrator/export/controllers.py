@@ -17,6 +17,7 @@ from ..clock import exact
 from ..hosts.controller import ControllerInstance
 from ..hosts.instance import ControllerSpec
 from ..scenario.types import SECONDS, with_rule_files
+from .controller_slave import finite
 
 
 class Fittings(NamedTuple):
@@ -41,7 +42,7 @@ def controller_fmu(spec: ControllerSpec, time_unit: str, fittings: Fittings = Fi
             v.causality,
             type=(kind := fittings.types.get(v.name, "Real")),
             variability=v.variability if kind == "Real" else "discrete",
-            start=None if v.start is None else float(v.start),
+            start=None if v.start is None else finite(float(v.start)),
             needs=fittings.needs,
             needs_at_start=fittings.needs_at_start,
         )
