@@ -1,9 +1,9 @@
-"""The few annotations that matter: the steps that other tools state, and our own settings."""
+"""The few annotations that matter: other tools' steps and solvers, and our own settings."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lxml import etree
@@ -15,6 +15,11 @@ ANNOTATION_TYPE = "org.cosim-fmi"
 SETTINGS_FORMAT = 1
 SCENARIO_SETTINGS = ("time", "master", "bonds", "record", "metrics", "checks")
 COMPONENT_SETTINGS = ("period", "feedthrough", "timeout", "tolerance", "input_derivatives")
+SCALES = "scales"
+"""Marks an FMU that stands for the gain and the offset of a connection."""
+SYSTEM_SETTINGS = (*SCENARIO_SETTINGS, "name", "components")
+_LISTED_SETTINGS = (*COMPONENT_SETTINGS, "name", SCALES)
+_SOLVERS = ("FixedStepSolver", "VariableStepSolver")
 
 _STEP_ATTRIBUTES = {
     # OMSimulator
@@ -29,13 +34,16 @@ _STEP_ATTRIBUTES = {
 
 
 def stated_step(owner: Node) -> float | None:
-    for annotation in _annotations(owner):
-        for element in annotation.element.iter("*"):
-            node = Node(element, owner.file)
-            for attribute in _STEP_ATTRIBUTES.get(etree.QName(element).localname, ()):
-                if (step := node.number(attribute, 0.0)) > 0:
-                    return step
+    for name, node in _contents(owner):
+        for attribute in _STEP_ATTRIBUTES.get(name, ()):
+            if (step := node.number(attribute, 0.0)) > 0:
+                return step
     return None
+
+
+def is_strongly_coupled(system: Node) -> bool:
+    """Tell whether OMSimulator would integrate the system's FMUs together, with one solver."""
+    return any(name in _SOLVERS for name, _ in _contents(system))
 
 
 def parse_settings(owner: Node, allowed: Sequence[str]) -> dict[str, Any]:
@@ -50,6 +58,13 @@ def _annotations(owner: Node) -> list[Node]:
     return [annotation for section in owner.all("Annotations") for annotation in section]
 
 
+def _contents(owner: Node) -> Iterator[tuple[str, Node]]:
+    """Yield every element in the annotations, with its name apart from any namespace."""
+    for annotation in _annotations(owner):
+        for element in annotation.element.iter("*"):
+            yield etree.QName(element).localname, Node(element, owner.file)
+
+
 def _settings(node: Node, allowed: Sequence[str]) -> dict[str, Any]:
     if (version := node.as_integer(node.need("format"))) != SETTINGS_FORMAT:
         newer = version > SETTINGS_FORMAT
@@ -61,9 +76,19 @@ def _settings(node: Node, allowed: Sequence[str]) -> dict[str, Any]:
         settings = None
     if not isinstance(settings, dict):
         raise node.place.error("Its text is not a JSON object. Export it again, or remove it.")
+    _check_keys(node, settings, allowed)
+    for path, listed in settings.get("components", {}).items():
+        if not isinstance(listed, dict):
+            raise node.place.error(f"'{path}' is not a JSON object. Export it again, or remove it.")
+        _check_keys(node, listed, _LISTED_SETTINGS)
+    return settings
+
+
+def _check_keys(node: Node, settings: dict[str, Any], allowed: Sequence[str]) -> None:
     for key, value in settings.items():
         if key not in allowed:
             raise node.place.error(f"'{key}' cannot be set here. {suggest(key, allowed)}")
-        if key in SCENARIO_SETTINGS and not isinstance(value, dict):
+        if key in (*SCENARIO_SETTINGS, "components") and not isinstance(value, dict):
             raise node.place.error(f"'{key}' is not a JSON object. Export it again, or remove it.")
-    return settings
+        if key == "name" and not isinstance(value, str):
+            raise node.place.error("'name' is not a text. Export it again, or remove it.")

@@ -7,19 +7,20 @@ from typing import Any
 
 from ..interface import Variable
 from ..scenario.types import Constant
+from .coupling import interfaces
 from .flows import Flow, between
 from .naming import component_names
 from .network import Fmu, Network, Port
 from .structure import Item, Linear, Parameter, Place, Value
 from .tracing import Tracer
 
-_INTERFACES = {"CoSimulation": "cs", "ModelExchange": "me"}
 _TAKES = {"real": "a Real", "integer": "an Integer", "boolean": "a Boolean", "string": "a String"}
 
 
 class ComponentTables:
     def __init__(self, network: Network, tracer: Tracer) -> None:
         self.names = component_names(network.fmus, network.warnings)
+        self._interfaces = interfaces(network)
         self._warnings = network.warnings
         self._tracer = tracer
 
@@ -47,7 +48,7 @@ class ComponentTables:
                 parameters[name] = constant
         table = {
             "fmu": str(fmu.model.file.path.absolute()),
-            "interface": _INTERFACES.get(fmu.element.implementation),
+            "interface": self._interfaces[fmu],
             "parameters": parameters,
             "inputs": inputs,
         }

@@ -13,7 +13,7 @@ _VALID = re.compile(r"\w[\w .-]{0,99}")
 
 def component_names(fmus: list[Fmu], warnings: list[str]) -> dict[Fmu, str]:
     """Those whose dotted path will do keep it, whatever the others are changed to."""
-    by_path = {fmu.path: fmu for fmu in reversed(fmus)}
+    by_path = {fmu.wanted_name: fmu for fmu in reversed(fmus)}
     owners = {
         path: fmu
         for path, fmu in by_path.items()
@@ -21,9 +21,9 @@ def component_names(fmus: list[Fmu], warnings: list[str]) -> dict[Fmu, str]:
     }
     repeats: Counter[str] = Counter()
     for fmu in fmus:
-        if owners.get(fmu.path) is fmu:
+        if owners.get(fmu.wanted_name) is fmu:
             continue
-        stem = re.sub(r"^\W|[^\w .-]", "_", fmu.path[-_LONGEST:])
+        stem = re.sub(r"^\W|[^\w .-]", "_", fmu.wanted_name[-_LONGEST:])
         if _hides_variables(fmu, by_path):
             stem = stem.replace(".", "_")
         name = stem
@@ -32,15 +32,15 @@ def component_names(fmus: list[Fmu], warnings: list[str]) -> dict[Fmu, str]:
             suffix = f"_{repeats[stem] + 1}"
             name = stem[: _LONGEST - len(suffix)] + suffix
         owners[name] = fmu
-        warnings.append(fmu.element.place.says(f"'{fmu.path}' is called '{name}' here."))
+        warnings.append(fmu.element.place.says(f"'{fmu.wanted_name}' is called '{name}' here."))
     return {fmu: name for name, fmu in owners.items()}
 
 
 def _hides_variables(fmu: Fmu, by_path: dict[str, Fmu]) -> bool:
     """Whether "a.b.y" would be both y of this "a.b", and b.y of a component "a"."""
-    for dot in re.finditer(r"\.", fmu.path[:_LONGEST]):
-        if other := by_path.get(fmu.path[: dot.start()]):
-            rest = fmu.path[dot.end() :]
+    for dot in re.finditer(r"\.", fmu.wanted_name[:_LONGEST]):
+        if other := by_path.get(fmu.wanted_name[: dot.start()]):
+            rest = fmu.wanted_name[dot.end() :]
             if any(f"{rest}.{name}" in other.model.variables for name in fmu.model.variables):
                 return True
     return False

@@ -147,6 +147,16 @@ class Fmu(Instance):
     network: Network
     ports: dict[str, Port] = field(default_factory=dict)
 
+    @property
+    def wanted_name(self) -> str:
+        """Its path, with the name that it had in a scenario in place of an exported one."""
+        element = self.element
+        return (
+            self.path.removesuffix(element.path) + element.own_name
+            if element.own_name
+            else self.path
+        )
+
     def terminal(self, name: str) -> Terminal | None:
         if name not in self.terminals:
             members: dict[Index, str] = {(): name}

@@ -10,10 +10,12 @@ from .binding import bind
 from .boundary import boundary
 from .components import ComponentTables, bound_constant
 from .connecting import connect
+from .coupling import strong_coupling
 from .experiment import component_settings, time_table
 from .files import DEFAULT_VARIANT, Files, Location, variants_in
 from .flattening import Sizes, flatten
 from .network import Network
+from .scales import fold_scales
 from .tracing import Tracer
 
 
@@ -42,6 +44,10 @@ def read_ssp(path: Path, variant: str | None = None) -> System:
         components.names[fmu]: components.table(fmu) | component_settings(fmu, structure)
         for fmu in network.fmus
     }
+    scales = [components.names[fmu] for fmu in network.fmus if fmu.element.scales]
+    fold_scales(tables["components"], scales)
+    if not ("master" in structure.settings or "step" in structure.settings.get("time", {})):
+        tables |= strong_coupling(network, tracer, tables["time"])
     network.warnings += boundary(network, tracer, components.names)
     if not network.fmus:
         network.warnings.append(structure.system.place.says("It holds no FMU, so nothing can run."))

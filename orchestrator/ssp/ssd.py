@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from .annotations import COMPONENT_SETTINGS, SCENARIO_SETTINGS, parse_settings, stated_step
+from ..errors import suggest
+from .annotations import (
+    COMPONENT_SETTINGS,
+    SCALES,
+    SCENARIO_SETTINGS,
+    SYSTEM_SETTINGS,
+    is_strongly_coupled,
+    parse_settings,
+    stated_step,
+)
 from .common import TYPES, Definitions, parse_shape, parse_transformation
 from .nodes import Node
 from .ssv import parse_mapping, parse_parameters
@@ -36,43 +45,55 @@ _OF_ANY_ELEMENT = ("Connectors", "ParameterBindings")
 
 def parse_structure(root: Node) -> Structure:
     root.allow("System", "Enumerations", "Units", "DefaultExperiment")
-    parser = _Parser(Definitions(root))
+    node = root.one("System")
+    settings = parse_settings(root, SCENARIO_SETTINGS) | parse_settings(node, SYSTEM_SETTINGS)
+    parser = _Parser(Definitions(root), settings.pop("components", {}))
+    system = parser.system(node, "")
+    for path in parser.listed.keys() - parser.paths:
+        raise node.place.error(
+            f"cosim's annotation has settings for '{path}', and there is no such component. "
+            f"{suggest(path, parser.paths)}"
+        )
     return Structure(
-        name=root.get("name"),
+        name=settings.pop("name", "") or root.get("name"),
         description=root.get("description"),
-        system=parser.system(root.one("System")),
+        system=system,
         systems_by_id=parser.systems_by_id,
         units=parser.definitions.units,
         experiment=_experiment(root),
-        settings=parse_settings(root, SCENARIO_SETTINGS),
+        settings=settings,
     )
 
 
 def parse_dictionary(root: Node, outer: Definitions | None = None) -> dict[str, Connector]:
     root.allow("DictionaryEntry", "Enumerations", "Units")
-    parser = _Parser(Definitions(root, outer))
+    parser = _Parser(Definitions(root, outer), {})
     entries = _by_name(root.all("DictionaryEntry"))
     return {name: parser.connector(entry, "inout") for name, entry in entries.items()}
 
 
 class _Parser:
-    def __init__(self, definitions: Definitions) -> None:
+    def __init__(self, definitions: Definitions, listed: dict[str, dict[str, Any]]) -> None:
         self.definitions = definitions
+        self.listed = listed
+        """The settings that the root system lists for components, by their paths."""
+        self.paths: list[str] = []
         self.systems_by_id: dict[str, System] = {}
 
-    def system(self, node: Node) -> System:
+    def system(self, node: Node, prefix: str) -> System:
         node.allow(*_OF_ANY_ELEMENT, "Elements", "Connections", "SignalDictionaries")
         elements = node.listed("Elements", "Component", "System", "SignalDictionaryReference")
         dictionaries = _by_name(node.listed("SignalDictionaries", "SignalDictionary"))
         system = System(
             **self._shared(node),
             description=node.get("description"),
-            elements=[self._element(element) for element in _by_name(elements).values()],
+            elements=[self._element(each, prefix + n) for n, each in _by_name(elements).items()],
             connections=[
                 Connection(_end(each, "start"), _end(each, "end"), parse_transformation(each))
                 for each in node.listed("Connections", "Connection")
             ],
             dictionaries={name: self._dictionary(each) for name, each in dictionaries.items()},
+            is_strongly_coupled=is_strongly_coupled(node),
         )
         if node.has("id"):
             self.systems_by_id[node.get("id")] = system
@@ -108,15 +129,15 @@ class _Parser:
             "step": stated_step(node),
         }
 
-    def _element(self, node: Node) -> Element:
+    def _element(self, node: Node, path: str) -> Element:
         if node.tag == "System":
-            return self.system(node)
+            return self.system(node, f"{path}.")
         node.allow(*_OF_ANY_ELEMENT)
         if node.tag == "SignalDictionaryReference":
             return DictionaryReference(**self._shared(node), dictionary=node.need("dictionary"))
-        return self._component(node)
+        return self._component(node, path)
 
-    def _component(self, node: Node) -> Component:
+    def _component(self, node: Node, path: str) -> Component:
         if (type_ := _media_type(node)) not in ("", FMU, SSD, SSP):
             raise node.place.error(
                 f"The type {node.get('type')} is not supported. Export the component as an FMU."
@@ -130,12 +151,18 @@ class _Parser:
                 "ScheduledExecution is not supported. Use CoSimulation or ModelExchange."
             )
         implementations = ("any", "CoSimulation", "ModelExchange")
+        self.paths.append(path)
+        settings = self.listed.get(path, {}) | parse_settings(node, COMPONENT_SETTINGS)
+        own_name, scales = settings.pop("name", ""), bool(settings.pop(SCALES, False))
         return Component(
             **self._shared(node),
             source=Reference(node.place, node.get("source")),
             type=type_,
             implementation=node.choice("implementation", implementations, "any"),
-            settings=parse_settings(node, COMPONENT_SETTINGS),
+            settings=settings,
+            path=path,
+            own_name=own_name,
+            scales=scales,
         )
 
     def _binding(self, node: Node) -> Binding:

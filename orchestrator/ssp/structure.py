@@ -131,6 +131,12 @@ class Component(Element, frozen=True):
     type: str
     implementation: str
     settings: dict[str, Any]
+    path: str
+    """Its dotted path below the root system of its own file."""
+    own_name: str
+    """What it was called in the scenario, if that is not its path."""
+    scales: bool
+    """Whether it stands for the gain and the offset of a connection."""
 
 
 class DictionaryReference(Element, frozen=True):
@@ -142,6 +148,7 @@ class System(Element, frozen=True):
     elements: list[Element]
     connections: list[Connection]
     dictionaries: dict[str, dict[str, Connector] | Reference]
+    is_strongly_coupled: bool
 
 
 class Experiment(Struct, frozen=True):
