@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
-from itertools import count
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..errors import InputError, blaming
 from ..fmi.instance import interface_of
 from ..fmi.package import open_fmu
 from ..hosts.controller import ControllerInstance
-from ..hosts.instance import ControllerSpec
+from ..hosts.instance import ControllerSpec, FmuSpec
 from ..interface import Kind
 from ..operations import Lookup
 from ..planning.models import find_model
@@ -29,9 +28,11 @@ from ..planning.plants import build_plant
 from ..planning.sources import UNPLACED, Generator
 from ..planning.wiring import Wire
 from ..scenario.types import EXTERNAL, Scenario, Source
-from ..ssp.annotations import COMPONENT_SETTINGS, SCENARIO_SETTINGS
+from ..ssp.annotations import COMPONENT_SETTINGS, SCALES, SCENARIO_SETTINGS
 from .controllers import Fittings, controller_fmu
-from .ssp import Connection, Element, write_ssp
+from .differences import Differences
+from .elements import Connection, Element, identifier
+from .ssp import write_ssp
 
 _TYPES: dict[Kind, str] = {
     "real": "Real",
@@ -103,6 +104,16 @@ def _parts(scenario: Scenario, folder: Path) -> Parts:
     return parts
 
 
+def _needs_own_solver(fmu: Path) -> bool:
+    """Tell whether OMSimulator comes nearer to our Model Exchange with a strongly coupled system.
+
+    Such a system passes inputs on a step late, and misses events if it has no states. So an FMU
+    with nothing to integrate is better run as co-simulation, and so are our plants.
+    """
+    description = open_fmu(fmu).description
+    return description.version == 2 and (description.states > 0 or "cs" not in description.offers)
+
+
 class _System:
     def __init__(self, scenario: Scenario, plan: Plan) -> None:
         self.plan = plan
@@ -121,43 +132,14 @@ class _System:
         for target, wire in plan.wiring.initial_wires.items():
             assert isinstance(wire.source, Signal)
             self.connections[target] = Connection(wire.source, wire.gain, wire.offset)
+        self._replace_transformations()
 
     def differences(self) -> Iterator[str]:
-        late = [
-            str(connection.source)
-            for connection in self.connections.values()
-            if self._follows_at_once(connection.source)
-        ]
-        if late:
-            yield (
-                "FMI forbids reading an FMU between setting its inputs and stepping it. In a tool "
-                f"that keeps this rule, these are a step late: {', '.join(dict.fromkeys(late))}. "
-                "cosim reads them in time."
-            )
-        parts = self.plan.parts.values()
-        if slow := [part.name for part in parts if part.rate.every > 1 and not part.is_controller]:
-            yield f"SSP has no periods, so another tool may step {', '.join(slow)} at every step."
-        master = self._scenario.master
-        if master.algorithm != "jacobi" or master.extrapolates:
-            yield "SSP names no algorithm, so another tool will use its own."
-        if master.algorithm == "adaptive" or master.extrapolates:
-            yield "Sources and delays become sampled FMUs, which are held and landed on each step."
-        if sized := [str(s) for s, wire in self.plan.wiring.wires.items() if wire.nominal]:
-            yield f"SSP's connections have no nominal, so that of {', '.join(sized)} is left out."
-        if not self.plan.clock.ends_on_grid:
-            yield "The stop time is no multiple of the step, so sources lag in the last row."
+        differences = Differences(self.plan, self.elements, self.connections)
+        yield from differences.in_any_tool(self._scenario.master)
         for signal in self._resampled:
             yield f"{signal} is fed by an input. SSP forbids that, so it gets that input's source."
-
-    def _follows_at_once(self, signal: Signal) -> bool:
-        part, element = self.plan.parts.get(signal.component), self.elements[signal.component]
-        if part is None:
-            return any(variable.needs for variable in element.interface.variables)
-        if not (part.is_controller or part.feeds_through):
-            return False
-        needs = None if part.is_controller else part.variables[signal.variable].needs
-        inputs = part.signals("input") if needs is None else (Signal(part.name, n) for n in needs)
-        return any(signal in self.plan.wiring.wires for signal in inputs)
+        yield from differences.in_omsimulator()
 
     def _add_part(self, part: Part) -> None:
         keys = msgspec.to_builtins(part.component)
@@ -167,9 +149,44 @@ class _System:
             with blaming((*part.key, "controller")):
                 fmu = controller_fmu(spec, self._scenario.time.unit)
         assert fmu is not None
+        is_exchanged = isinstance(spec, FmuSpec) and spec.interface == "me"
+        implementation = "me" if is_exchanged else part.component.interface
+        is_nested = is_exchanged and part.component.fmu is not None and _needs_own_solver(fmu)
         self.elements[part.name] = Element(
-            fmu, name, part.interface, {}, kept, part.component.interface
+            fmu, name, part.interface, {}, kept, implementation, is_nested
         )
+
+    def _replace_transformations(self) -> None:
+        """Make an FMU of each gain and offset, since OMSimulator ignores them without a word."""
+        scale: Path | None = None
+        for target, connection in list(self.connections.items()):
+            is_own = target.component == connection.source.component
+            # OMSimulator would look for both ends of such a connection inside the system.
+            is_own_loop = is_own and self.elements[target.component].is_nested
+            needs_block = connection.is_scaled or (is_own_loop and self._kind(target) == "real")
+            if not needs_block or target in self.plan.wiring.initial_wires:
+                continue
+            scale = scale or self._scale_fmu()
+            name = self._name_for(target, "scale")
+            values: dict[str, float | str] = {"gain": connection.gain, "offset": connection.offset}
+            interface = open_fmu(scale).description.interface
+            self.elements[name] = Element(scale, "Scale", interface, values, {SCALES: True})
+            self.connections[Signal(name, "u")] = Connection(connection.source)
+            self.connections[target] = Connection(Signal(name, "y"))
+
+    def _scale_fmu(self) -> Path:
+        """It is in C where that spares the system a need for Python, and there is a compiler."""
+        file = Path(__file__).with_name("scale.py")
+        components = self._scenario.components
+        if all(
+            n in components and (components[n].fmu or components[n].native) for n in self.elements
+        ):
+            with suppress(InputError):
+                return build_plant(f"{file}:Scale", {}, file.parent, (), native=True)[0]
+        return build_plant(f"{file}:Scale", {}, file.parent, ())[0]
+
+    def _name_for(self, target: Signal, kind: str) -> str:
+        return identifier(f"{target} {kind}"[-90:], self.elements)
 
     def _connect(self, target: Signal) -> Connection:
         if target not in self.connections:
@@ -238,9 +255,7 @@ class _System:
     def _add_block(
         self, target: Signal, kind: str, parameters: dict[str, Any], fittings: Fittings
     ) -> str:
-        stem = re.sub(r"\W+", "_", f"{target} {kind.lower()}")[-90:]
-        names = (f"{stem}_{n}" if n > 1 else stem for n in count(1))
-        name = next(name for name in names if name not in self.elements)
+        name = self._name_for(target, kind.lower())
         spec = ControllerSpec(name, blocks.__file__, kind, [], parameters, self._scenario.time.step)
         fmu = controller_fmu(spec, self._scenario.time.unit, fittings)
         interface = open_fmu(fmu).description.interface

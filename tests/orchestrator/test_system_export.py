@@ -145,8 +145,8 @@ def test_in_libcosim_exactly_the_signals_that_export_names_are_a_step_late(write
         inputs.measurement = "p.y"
     """
     done = cosim_command("export", write("s.toml", scenario), "-o", "a.ssp")
-    assert "are a step late: c.output." in done.stderr
-    late = cosim.run("s.toml", {"components.p.inputs.u.delay": 0.1})
+    assert "are a step late: p_u_scale.y, c.output." in " ".join(done.stderr.split())
+    late = cosim.run("s.toml", {"components.p.inputs.u.delay": 0.2})
     assert np.ravel(in_libcosim("a.ssp", 40, "p.y")) == pytest.approx(late["p.y"][1:], abs=1e-12)
 
 
