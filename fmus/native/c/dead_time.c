@@ -112,6 +112,18 @@ static void arrive(Model *m, double time) {
     }
 }
 
+/* Forgets what went in after this time. */
+static void forget_after(Model *m, double time) {
+    EACH(i, LINES) {
+        Queue *jumps = &m->lines[i].jumps, *pieces = &m->lines[i].pieces;
+        double arrival = time + m->dead_times[i];
+        while (jumps->count > jumps->gone && ITEMS(Jump, *jumps)[jumps->count - 1].time > arrival)
+            jumps->count--;
+        while (pieces->count > pieces->gone && ITEMS(Piece, *pieces)[pieces->count - 1].start >= time)
+            pieces->count--;
+    }
+}
+
 /* The furthest that one step may go: to no time whose past is not yet known or smooth. */
 static double next_stop(const Model *m, double limit) {
     EACH(i, LINES) {

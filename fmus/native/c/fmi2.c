@@ -25,6 +25,8 @@ typedef struct {
 
 typedef struct {
     Core core;
+    /* For an importer that takes a step back. Its time is infinite if there is no such point. */
+    Point before_last;
     char *name;
     fmi2CallbackFunctions callbacks;
 } Instance;
@@ -118,7 +120,9 @@ fmi2Status fmi2Terminate(fmi2Component component) { return fmi2OK; }
 fmi2Status fmi2ExitInitializationMode(fmi2Component component) {
     Instance *self = component;
     CHECK(refresh(&self->core));
-    self->core.started = true;
+    /* OpenModelica's importFMU sets the parameters only now, so model exchange starts with its
+       first event. */
+    self->core.started = self->core.model.holds_inputs;
     return fmi2OK;
 }
 

@@ -1,5 +1,11 @@
 /* Model exchange. A switch is a state event. The history of a dead time is drawn between the
-   importer's steps, and time events keep those from outrunning it or striding over a jump. */
+   importer's steps, and time events keep those from outrunning it or striding over a jump.
+
+   OpenModelica's importFMU reports every point that it looks at as a completed step, also while it
+   searches back and forth for an event, and lets an input jump without entering event mode. */
+
+/* An importer that is this share of the time past a time event has missed it. */
+#define OVERDUE 1e-8
 
 static const char *take_point(const Model *m, Point *point) {
     point->time = m->time;
@@ -20,31 +26,56 @@ static void between(Model *m, const void *ends, double time, double *states) {
     }
 }
 
-static const char *catch_up(Core *core) {
+/* Takes back the history beyond the present. */
+static const char *go_back(Instance *self) {
+    Model *m = &self->core.model;
+    Point *last = &self->core.last;
+    double values[ROOM(LINES)];
+    if (self->before_last.time < m->time) *last = self->before_last;
+    else TRY(take_point(m, last));
+    forget_after(m, last->time);
+    TRY(evaluate(entering, m, m->time, m->states, values));
+    EACH(i, LINES) m->lines[i].entered = values[i];
+    return NULL;
+}
+
+static const char *catch_up(Instance *self) {
+    Core *core = &self->core;
     Model *m = &core->model;
+    if (!core->started || !has_history(m)) return NULL;
+    if (m->time < core->last.time) TRY(go_back(self));
+    if (m->time == core->last.time) return NULL;
     Point ends[2] = {core->last};
-    if (!has_history(m) || m->time <= core->last.time) return NULL;
     TRY(take_point(m, &ends[1]));
     const char *cause = remember(m, core->last.time, m->time, between, ends, 4);
     memcpy(m->inputs, ends[1].inputs, sizeof m->inputs);
+    self->before_last = core->last;
     core->last = ends[1];
     return cause;
 }
 
+/* Ends the history at the present, so that what follows is drawn from the values after a jump. */
+static const char *mark_jumps(Instance *self) {
+    Model *m = &self->core.model;
+    TRY(note_jumps(m, m->time, m->states, false));
+    self->before_last.time = INFINITY;
+    return take_point(m, &self->core.last);
+}
+
 fmi2Status fmi2EnterEventMode(fmi2Component component) {
     Instance *self = component;
-    CHECK(catch_up(&self->core));
+    CHECK(catch_up(self));
     return fmi2OK;
 }
 
 fmi2Status fmi2NewDiscreteStates(fmi2Component component, fmi2EventInfo *events) {
     SELF;
     CHECK(refresh(&self->core));
+    self->core.started = true;
     double slack = ROUNDING * fabs(m->time);
     arrive(m, m->time + slack);
     CHECK(settle_switches(m));
-    if (LINES) CHECK(note_jumps(m, m->time, m->states, false));
-    if (LINES) CHECK(take_point(m, &self->core.last));
+    if (LINES) CHECK(mark_jumps(self));
     double next = next_stop(m, INFINITY);
     m->latest = next < INFINITY ? next - ROUNDING * fabs(next) : next;
     *events = (fmi2EventInfo){.nextEventTimeDefined = next < INFINITY, .nextEventTime = next * SECONDS};
@@ -55,9 +86,13 @@ fmi2Status fmi2EnterContinuousTimeMode(fmi2Component component) { return fmi2OK;
 
 fmi2Status fmi2CompletedIntegratorStep(fmi2Component component, fmi2Boolean is_final,
                                        fmi2Boolean *wants_event, fmi2Boolean *wants_to_end) {
-    Instance *self = component;
-    *wants_event = *wants_to_end = fmi2False;
-    CHECK(catch_up(&self->core));
+    SELF;
+    const Point *last = &self->core.last;
+    *wants_event = m->time - m->latest > OVERDUE * (fabs(m->time) + 1);
+    *wants_to_end = fmi2False;
+    if (has_history(m) && m->time == last->time && memcmp(m->inputs, last->inputs, sizeof m->inputs))
+        CHECK(mark_jumps(self));
+    CHECK(catch_up(self));
     return fmi2OK;
 }
 

@@ -62,6 +62,7 @@ fmi2Status fmi2SetFMUstate(fmi2Component component, fmi2FMUstate state) {
     if (!saved || !is_ours(saved, &core)) return fail(self, "This state was saved by another FMU.");
     free_lines(m);
     self->core = core;
+    self->before_last.time = INFINITY;
     memset(m->lines, 0, sizeof m->lines);
     const char *item = saved->bytes + sizeof core;
     EACH(k, 2 * LINES) {
