@@ -10,6 +10,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from . import units
+from .runtime.variables import finite
 
 LOG_CATEGORIES = ("logStatusWarning", "logStatusError", "logStatusFatal", "logAll")
 
@@ -121,7 +122,8 @@ def _add_variable(listing: Element, reference: int, entry: Entry) -> Element:
     if entry.description:
         variable.set("description", entry.description)
     typed = SubElement(variable, entry.type, {"unit": entry.unit} if entry.unit else {})
-    numbers = entry.start, entry.minimum, entry.maximum, entry.nominal
+    start = None if entry.start is None else finite(entry.start)
+    numbers = start, entry.minimum, entry.maximum, entry.nominal
     for key, value in zip(("start", "min", "max", "nominal"), numbers, strict=True):
         if value is not None:
             typed.set(key, xml_value(value, entry.type))

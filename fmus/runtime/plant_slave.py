@@ -10,7 +10,7 @@ from ..plant import Parameter, PlantError, declarations
 from .equations import Evaluator
 from .slave import Slave
 from .solver import Solver
-from .variables import SECONDS, scalars
+from .variables import SECONDS, finite, scalars, unbounded
 
 MOST_READERS = 256
 
@@ -116,6 +116,7 @@ class PlantSlave(Slave):
         if scalar.causality != "parameter":
             raise PlantError(f"{scalar.name} is computed by the plant and cannot be set.")
         holder, key = self._holder(reference)
+        value = unbounded(value)
         self._stale |= holder[key] != value
         holder[key] = value
 
@@ -139,10 +140,11 @@ class PlantSlave(Slave):
             for place, scalar in enumerate(asked):
                 if scalar.causality == "parameter":
                     holder, key = self._holder(references[place])
-                    values.insert(place, holder[key])
+                    values.insert(place, finite(holder[key]))
             return values
 
-        if len(self._readers) >= MOST_READERS:
+        # OMSimulator asks for every variable by itself, at every step.
+        if len(self._readers) >= MOST_READERS + len(self._scalars):
             self._readers.clear()
         reader = read if len(signals) == len(asked) else read_with_parameters
         self._readers[tuple(references)] = reader

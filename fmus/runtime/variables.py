@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -21,6 +23,16 @@ class Scalar(NamedTuple):
     @property
     def name(self) -> str:
         return element_name(self.declaration.name, self.subscript)
+
+
+def finite(number: float) -> float:
+    """Give the largest number in place of infinity, which some hosts take for an error."""
+    return math.copysign(sys.float_info.max, number) if math.isinf(number) else number
+
+
+def unbounded(number: float) -> float:
+    """Give the infinity that the largest number stands for in a parameter."""
+    return math.copysign(math.inf, number) if abs(number) == sys.float_info.max else number
 
 
 def element_name(name: str, index: tuple[int, ...]) -> str:

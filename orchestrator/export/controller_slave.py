@@ -9,23 +9,13 @@ from __future__ import annotations
 
 import copy
 import math
-import sys
 from fractions import Fraction
 from typing import Any
 
 from controllers.base import create
 from controllers.ports import Ports
 from fmus.runtime.slave import Slave
-
-
-def finite(number: float) -> float:
-    """Give the largest number in place of infinity, which some hosts take for an error."""
-    return math.copysign(sys.float_info.max, number) if math.isinf(number) else number
-
-
-def unbounded(number: float) -> float:
-    """Give the infinity that the largest number stands for in a parameter."""
-    return math.copysign(math.inf, number) if abs(number) == sys.float_info.max else number
+from fmus.runtime.variables import finite, unbounded
 
 
 def _exact(number: float) -> Fraction:

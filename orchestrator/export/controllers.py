@@ -11,13 +11,13 @@ from controllers.base import parameter_defaults
 from controllers.fuzzy.reading import read_tables
 from fmus.model_description import Entry, Outline
 from fmus.packing import Code, PythonFmu
+from fmus.runtime.variables import finite
 
 from ..cache import cached
 from ..clock import exact
 from ..hosts.controller import ControllerInstance
 from ..hosts.instance import ControllerSpec
 from ..scenario.types import SECONDS, with_rule_files
-from .controller_slave import finite
 
 
 class Fittings(NamedTuple):
@@ -42,7 +42,7 @@ def controller_fmu(spec: ControllerSpec, time_unit: str, fittings: Fittings = Fi
             v.causality,
             type=(kind := fittings.types.get(v.name, "Real")),
             variability=v.variability if kind == "Real" else "discrete",
-            start=None if v.start is None else finite(float(v.start)),
+            start=None if v.start is None else float(v.start),
             needs=fittings.needs,
             needs_at_start=fittings.needs_at_start,
         )
@@ -75,7 +75,7 @@ def controller_fmu(spec: ControllerSpec, time_unit: str, fittings: Fittings = Fi
         "exposed": [entry.name for entry in entries if entry.causality == "parameter"],
         "optional": optional,
         "counts": [roles.count("input"), roles.count("output")],
-        "starts": [entry.start or 0.0 for entry in (*entries, period)],
+        "starts": [finite(entry.start or 0.0) for entry in (*entries, period)],
         "seconds_per_unit": seconds,
         "follows": fittings.needs != [],
         **fittings._asdict(),

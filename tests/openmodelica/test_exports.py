@@ -248,6 +248,25 @@ def test_a_law_without_limits_loads_with_no_error(law):
     assert result.data("output_max")[0] > 1e308
 
 
+@pytest.mark.parametrize("options", [[], ["--native"]])
+def test_a_plant_with_an_infinite_parameter_loads_with_no_error(write, options):
+    text = """
+        from math import inf
+        from fmus import Parameter, Plant, output
+
+        class Wall(Plant):
+            resistance = Parameter(inf)
+
+            @output()
+            def loss(self):
+                return 1e300 / self.resistance
+    """
+    fmu = export(f"{write('wall.py', text)}:Wall", "a.fmu", *options)
+    result = in_omsimulator(fmu, "--stopTime=0.01", "--resultFile=a.mat")
+    assert result.data("resistance")[0] > 1e308
+    assert result.data("loss")[-1] == 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--native"]])
 @pytest.mark.parametrize("plant", PLANTS)

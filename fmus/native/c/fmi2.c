@@ -52,6 +52,10 @@ static fmi2Status fail(Instance *self, const char *cause) {
     return fmi2Error;
 }
 
+/* Some hosts take infinity for an error, so the largest number stands for it. */
+static double finite_parameter(double value) { return isinf(value) ? copysign(DBL_MAX, value) : value; }
+static double unbounded_parameter(double value) { return fabs(value) == DBL_MAX ? value * INFINITY : value; }
+
 /* Brings in new parameters: from the initial state, or from the present one if started. */
 static const char *refresh(Core *core) {
     Model *m = &core->model;
@@ -144,7 +148,7 @@ fmi2Status fmi2GetReal(fmi2Component component, const fmi2ValueReference referen
             if (!has_inner) CHECK(evaluate(inner_variables, m, m->time, m->states, all + FIRST_INNER));
             has_inner = true;
         } else if (at < FIRST_DERIVATIVE) {
-            all[at] = m->parameters[at - FIRST_PARAMETER];
+            all[at] = finite_parameter(m->parameters[at - FIRST_PARAMETER]);
         } else if (!has_rates) {
             if (m->holds_inputs || !self->core.started) CHECK(settle_switches(m));
             CHECK(evaluate(rates, m, m->time, m->states, all + FIRST_DERIVATIVE));
@@ -165,7 +169,7 @@ fmi2Status fmi2SetReal(fmi2Component component, const fmi2ValueReference referen
             m->inputs[at] = values[k];
             self->core.given[at] = true;
         } else if (at >= FIRST_PARAMETER && at < FIRST_DERIVATIVE) {
-            m->parameters[at - FIRST_PARAMETER] = values[k];
+            m->parameters[at - FIRST_PARAMETER] = unbounded_parameter(values[k]);
             self->core.stale = true;
         } else {
             return fail(self, "Only inputs and parameters can be set.");

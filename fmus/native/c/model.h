@@ -1,4 +1,5 @@
 /* What a plant's traced equations and the solver know of each other. The sizes come before it. */
+#include <float.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
