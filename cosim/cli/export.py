@@ -8,6 +8,7 @@ import shutil
 import site
 import sys
 import sysconfig
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from controllers import Controller
 from controllers.laws import CONTROLLERS
 from fmus.models import PLANTS
 from orchestrator.errors import InputError, suggest
+from orchestrator.export.modelica import import_notes
 from orchestrator.export.system import component_fmu, export_system
 from orchestrator.modelica.names import ModelName, is_modelica
 from orchestrator.modelica.parameters import modelica_fmu
@@ -32,7 +34,6 @@ from .models import find_class, is_model
 DEFAULT_PERIOD = 0.1
 NEEDS = "A host needs Python 3.11 or later, but not cosim. `cosim env` prints what one that is not "
 NEEDS += "Python needs besides."
-IMPORT_FMU = "OpenModelica's importFMU takes only Model Exchange, which --native gives a plant."
 
 
 def export_command(
@@ -129,7 +130,7 @@ def _write_fmu(scenario: Scenario, folder: Path, name: str | None, out: Path) ->
     with replacing(out) as draft:
         shutil.copyfile(built, draft)
     period = f", which samples every {component.period or time.step:g} {time.unit}"
-    needs = "It needs no Python." if component.native else f"{NEEDS} {IMPORT_FMU}"
+    needs = "It needs no Python." if component.native else NEEDS
     if component.modelica:
         needs = "Run it as Model Exchange: OpenModelica's co-simulation takes Euler steps."
     if component.native and (lost := _built_in(component.model, built)):
@@ -138,6 +139,8 @@ def _write_fmu(scenario: Scenario, folder: Path, name: str | None, out: Path) ->
             "Note: ",
             "cyan",
         )
+    for note in () if component.modelica else import_notes(built):
+        tell(note, "Note: ", "cyan")
     say(f"Wrote {out}{period if component.controller else ''}. {needs}")
 
 
@@ -160,7 +163,16 @@ def _write_system(scenario: Scenario, folder: Path, out: Path) -> None:
     warn(warnings)
     for difference in differences:
         tell(difference, "Note: ", "cyan")
-    say(f"Wrote {out}. {NEEDS}")
+    say(f"Wrote {out}. {NEEDS if _holds_python(out) else 'It needs no Python.'}")
+
+
+def _holds_python(package: Path) -> bool:
+    with zipfile.ZipFile(package) as archive:
+        for name in (name for name in archive.namelist() if name.endswith(".fmu")):
+            with archive.open(name) as file, zipfile.ZipFile(file) as fmu:
+                if "resources/slavemodule.txt" in fmu.namelist():
+                    return True
+    return False
 
 
 def env_command() -> None:

@@ -151,7 +151,7 @@ class _System:
         assert fmu is not None
         is_exchanged = isinstance(spec, FmuSpec) and spec.interface == "me"
         implementation = "me" if is_exchanged else part.component.interface
-        is_nested = is_exchanged and part.component.fmu is not None and _needs_own_solver(fmu)
+        is_nested = is_exchanged and part.component.is_foreign and _needs_own_solver(fmu)
         self.elements[part.name] = Element(
             fmu, name, part.interface, {}, kept, implementation, is_nested
         )
@@ -179,7 +179,8 @@ class _System:
         file = Path(__file__).with_name("scale.py")
         components = self._scenario.components
         if all(
-            n in components and (components[n].fmu or components[n].native) for n in self.elements
+            n in components and (components[n].is_foreign or components[n].native)
+            for n in self.elements
         ):
             with suppress(InputError):
                 return build_plant(f"{file}:Scale", {}, file.parent, (), native=True)[0]

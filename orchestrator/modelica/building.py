@@ -225,7 +225,9 @@ def _refusal(class_name: str, printed: str, folders: list[str], file: str) -> In
         models = re.findall(r"^holds (.+)$", printed, re.MULTILINE)
         return InputError(f"{class_name} is a package. {_choice(models, os.path.basename(file))}")
     error = omc.refusal(f"compile {class_name}", printed.partition("\nlibrary ")[0])
-    if re.search(r"Failed to load package|(Class|Base class|Import) \S+ not found", str(error) + error.trace):
+    if re.search(
+        r"Failed to load package|(Class|Base class|Import) \S+ not found", str(error) + error.trace
+    ):
         error.trace += (
             f"\nLibraries were looked for in {', '.join(folders)}. If one is missing, name it "
             "under libraries, or add its folder to MODELICAPATH."

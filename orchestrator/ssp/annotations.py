@@ -14,7 +14,14 @@ from .nodes import Node
 ANNOTATION_TYPE = "org.cosim-fmi"
 SETTINGS_FORMAT = 1
 SCENARIO_SETTINGS = ("time", "master", "bonds", "record", "metrics", "checks")
-COMPONENT_SETTINGS = ("period", "feedthrough", "timeout", "tolerance", "input_derivatives")
+COMPONENT_SETTINGS = (
+    "period",
+    "feedthrough",
+    "timeout",
+    "tolerance",
+    "input_derivatives",
+    "events_first",
+)
 SCALES = "scales"
 """Marks an FMU that stands for the gain and the offset of a connection."""
 SYSTEM_SETTINGS = (*SCENARIO_SETTINGS, "name", "components")
