@@ -30,7 +30,14 @@ RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=
 RUN /opt/cosim/bin/python -I -c 'import orchestrator.compiled._loop' \
     && /opt/cosim/bin/python -m compileall -q -j 0 -x '/tests/' /opt/cosim/lib
 
-FROM system
+FROM build AS install-openmodelica
+RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=ca.crt \
+    /opt/cosim/bin/pip install --no-cache-dir -c /source/constraints.txt py-rattler \
+    && { [ ! -s /run/secrets/ca.crt ] || export SSL_CERT_FILE=/run/secrets/ca.crt; } \
+    && COSIM_TOOLS=/opt /opt/cosim/bin/python /source/tools/conda.py openmodelica \
+    && rm -rf /root/.cache
+
+FROM system AS plain
 COPY --from=build /opt/cosim /opt/cosim
 # Open to all, like /tmp, so that any --user can write there, and to a volume mounted there.
 RUN useradd --uid 1000 --home-dir /tmp --no-create-home cosim && install -d -m 1777 /data /keys
@@ -40,3 +47,12 @@ USER 1000:1000
 WORKDIR /data
 ENTRYPOINT ["cosim"]
 CMD ["--help"]
+
+# With --target openmodelica, it compiles Modelica models too.
+FROM plain AS openmodelica
+COPY --from=install-openmodelica /opt/openmodelica /opt/openmodelica
+# It goes last, because it brings a Python and a C compiler of its own.
+ENV PATH=$PATH:/opt/openmodelica/bin
+
+# The last stage is the default.
+FROM plain

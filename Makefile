@@ -6,17 +6,22 @@ LOOP := $(wildcard orchestrator/compiled/*.[ch]) setup.py
 # Compiling only the modules that are used saves much of an install.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo example test test-all test-image lint bench pins tools
+.PHONY: demo example test test-all test-image lint bench conformance pins tools
 
 demo: .venv/installed
 	$(BIN)/cosim run soil-cell/pid
 	@echo
 	$(BIN)/cosim run brine-heater/split-fuzzy
 
-example: .venv/installed examples/openmodelica/Mass_Damper.fmu
-	$(BIN)/cosim run examples/openmodelica
+# An omc on PATH is used. Otherwise OpenModelica is installed into .cache.
+example: .venv/installed
+	@command -v omc >/dev/null || { \
+	  echo "Setting up OpenModelica." && $(PIP) install -c constraints.txt py-rattler && \
+	  prefix=$$($(BIN)/python -m tools.conda openmodelica) && PATH=$$PATH:$$prefix/bin; } && \
+	$(BIN)/cosim run examples/modelica
 
 test test-all: tools .venv/developed
+	$(BIN)/python -m tools.conda openmodelica
 	$(BIN)/pytest -q -n 2 --dist loadgroup $(if $(filter test-all,$@),--all)
 
 # debootstrap and buildah's chroot need root.
@@ -48,6 +53,10 @@ bench: tools .venv/developed
 	fi
 	$(BIN)/python -m benchmarks
 
+conformance: .venv/developed
+	$(BIN)/python -m tools.conda openmodelica pyfmi
+	$(BIN)/python -m benchmarks.conformance
+
 pins: .venv/developed
 	$(PIP) install --upgrade --upgrade-strategy eager -e '.[dev]'
 	sed -i '2,$$d' constraints.txt
@@ -72,6 +81,3 @@ $(BIN)/python:
 .venv/developed: pyproject.toml constraints.txt $(LOOP) | $(BIN)/python
 	$(PIP) install --no-compile -c constraints.txt -e '.[dev]'
 	touch .venv/installed $@
-
-examples/openmodelica/Mass_Damper.fmu: | .venv/installed
-	$(BIN)/python examples/openmodelica/fetch.py

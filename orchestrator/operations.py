@@ -214,6 +214,7 @@ class EarlyRead(NamedTuple):
     before: int
     """The slot of the value that was passed on."""
     nominal: float
+    """Its usual size, or 0 if it is discrete and every change counts."""
     samplers: dict[str, int]
     """The controllers that are to be warned of, if it jumps, each with its period in steps."""
 

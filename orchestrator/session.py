@@ -197,8 +197,8 @@ class Session:
         models = {}
         # Controllers first, so that their processes inherit nothing that a plant imports.
         for name, component in sorted(components.items(), key=lambda item: not item[1].controller):
-            # Compiling Modelica may take longer than any timeout.
-            self._note(name, None if component.modelica else "load")
+            # Compiling another tool's model may take longer than any timeout.
+            self._note(name, None if component.is_foreign else "load")
             models[name] = model = self._find(
                 name, component, clock, folder, self._earlier.get(name)
             )

@@ -9,7 +9,9 @@ import fmpy
 import numpy as np
 from DyMat import DyMatFile
 
-from .compiler import CACHE, run_script, tool_environment
+from tools.openmodelica import tool_environment
+
+from .compiler import CACHE, run_script
 from .drawing import shuffled
 
 TOLERANCES = (1e-9, 1e-8, 1e-7)
@@ -81,7 +83,7 @@ def _simulate(work: Path, tolerance: float) -> DyMatFile | None:
         subprocess.run(
             command,
             cwd=work,
-            env=tool_environment(),
+            env=tool_environment(work),
             capture_output=True,
             timeout=SIMULATE_SECONDS,
             check=True,

@@ -55,7 +55,7 @@ class Reference:
         return Miss(errors[row, column], self._names[column], times[row])
 
     def _output_points(self) -> np.ndarray:
-        """Those at which omc wrote a row, but for the last: nothing shows an event just after it."""
+        """Those at which omc wrote a row, but for the last, where it may miss an event."""
         count = round((self.stop - self._start) / self._step)
         points, times = self._start + self._step * np.arange(count), self._rows[:, 0]
         nearest = np.searchsorted(times, points - self._window)

@@ -1,4 +1,4 @@
-"""A script that runs one FMU in one tool. PyFMI has an interpreter of its own, so it stands alone."""
+"""Run one FMU in one tool. This script stands alone, since PyFMI has its own interpreter."""
 
 import json
 import subprocess

@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.conda import environment
-
-from .compiler import tool_environment
+from tools.conda import environment
+from tools.openmodelica import tool_environment
 
 SECONDS = 300
 TOOLS = {
@@ -26,7 +25,7 @@ TOOLS = {
     "PyFMI": ("pyfmi",),
     "FMPy, ME": ("fmpy", "ME"),
 }
-"""The last is no default: FMPy is told to use Model Exchange, which the others choose themselves."""
+"""The last is no default: FMPy is told to use Model Exchange, as the others do unasked."""
 
 
 class Outcome(NamedTuple):
@@ -53,7 +52,7 @@ def _run(tool: str, folder: Path, rows: Path) -> str:
         process = subprocess.Popen(
             command,
             cwd=work,
-            env=tool_environment() | {"COSIM_CACHE": f"{work}/cache", "TMPDIR": work},
+            env=tool_environment(work) | {"COSIM_CACHE": f"{work}/cache", "TMPDIR": work},
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,

@@ -52,6 +52,29 @@ def find(curve: Curve, play: Play, width: float, is_single: bool) -> Events:
     )
 
 
+def with_unseen_events(curve: Curve, other: Curve, play: Play, width: float) -> Curve:
+    """Put a jump at the start of the step that holds it, where the other side has it there.
+
+    A system of OMSimulator writes rows only at its communication points. A switch such as
+    `time >= 1` comes a moment after the row for 1 s, so that is a row from before the event.
+    """
+    time, values, _ = curve
+    changes, lengths = np.diff(values), np.diff(time)
+    steps = np.flatnonzero(lengths > play.instant)
+    sizes = np.pad(np.abs(changes[steps]), 1)
+    is_jump = sizes[1:-1] > np.maximum(width, 4 * np.maximum(sizes[:-2], sizes[2:]))
+    # The value just after the jump, continued back from the step that follows.
+    rows, later = steps[is_jump], np.append(changes[steps][1:], 0.0)[is_jump]
+    after = values[rows + 1] - later
+    their_rows = (np.searchsorted(other.time, time[rows] + play.snap, "right") - 1).clip(0)
+    is_there = np.abs(other.time[their_rows] - time[rows]) <= play.snap
+    is_there &= np.abs(other.values[their_rows] - after) <= width
+    rows, after = rows[is_there], after[is_there]
+    return curve._replace(
+        time=np.insert(time, rows + 1, time[rows]), values=np.insert(values, rows + 1, after)
+    )
+
+
 def outdated(events: Events, other: Events, play: Play) -> Mask:
     """The rows from before an event, where the other side has no such row to show."""
     time, values = events.curve.time, events.curve.values

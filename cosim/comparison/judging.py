@@ -38,6 +38,12 @@ class Pair:
         if len(known) and not self.is_text:
             is_whole = (ours.is_whole or theirs.is_whole) and not (known % 1).any()
             self.width = rules.width(names, known, is_whole, max(run.rounding, baseline.rounding))
+        if baseline.is_openmodelica and not run.is_openmodelica:
+            self.baseline = events.with_unseen_events(
+                self.baseline, self.run, stretch.play, self.width
+            )
+        elif run.is_openmodelica and not baseline.is_openmodelica:
+            self.run = events.with_unseen_events(self.run, self.baseline, stretch.play, self.width)
         self.marks: list[tuple[Array, Array]] = []
         """The times and values of the run's rows that are outside, and then of the baseline's."""
         self.finding = self._undefined() or self._judge(

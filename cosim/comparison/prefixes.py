@@ -106,8 +106,8 @@ def _by_variables(votes: Votes, count: int) -> list[str]:
     if 2 * most <= count:
         return []
     best = _outermost([prefix for prefix in votes if votes[prefix] == most])
-    # A name without any prefix always has a claim, so a better one elsewhere leaves it open.
-    return [*best, ""] if votes[""] and "" not in best else best
+    # Names without any prefix have a claim too, if they are as many as a prefix would need.
+    return [*best, ""] if 2 * votes[""] > count and "" not in best else best
 
 
 def _outermost(prefixes: list[str]) -> list[str]:

@@ -1,9 +1,10 @@
 model Room "A heated room that loses heat through its walls"
-  parameter Real capacity = 2e5 "J/K";
-  parameter Real conductance = 80 "W/K";
-  input Real heat(start = 0) "W";
-  input Real outside(start = 5) "degC";
-  output Real temperature(start = 15, fixed = true) "degC";
+  parameter Real capacity(unit = "J/K") = 2e5;
+  parameter Real conductance(unit = "W/K") = 80;
+  input Real heat(unit = "W", start = 0);
+  input Real outside(unit = "degC", start = 5);
+  output Real temperature(unit = "degC", start = 15, fixed = true);
 equation
   capacity * der(temperature) = heat - conductance * (temperature - outside);
+  annotation(experiment(StopTime = 9000, Interval = 30));
 end Room;

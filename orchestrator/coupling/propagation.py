@@ -45,7 +45,8 @@ class Propagation:
 
     def _has_jumped(self, output: EarlyRead) -> bool:
         now, before = self._slots[output.slot], self._slots[output.before]
-        return abs(now - before) > NOISE * max(abs(before), output.nominal)
+        noise = NOISE * max(abs(before), output.nominal) if output.nominal else 0.0
+        return abs(now - before) > noise
 
     def _warn_of_samplers(self, output: EarlyRead) -> None:
         point, time = self._slots[POINT], self._slots[TIME]

@@ -45,7 +45,7 @@ def choose_interface(
         return Choice("me", "it has no other")
     if asked == "me":
         return Choice("me", why)
-    is_poor = _steps_by_euler(package)
+    is_poor = _steps_by_euler(package, label)
     if asked is None and is_poor and "me" in usable:
         return Choice("me", _EULER)
     if asked is None:
@@ -78,15 +78,15 @@ def _usable(package: Package, label: str, asked: str | None) -> list[str]:
     return usable
 
 
-def _steps_by_euler(package: Package) -> bool:
+def _steps_by_euler(package: Package, label: str) -> bool:
     description = package.description
     if description.is_openmodelica:
         return openmodelica.steps_by_euler(package.contents, description.offers["cs"].identifier)
     if package.is_ours or "me" not in description.offers or not description.state_pairs:
         return False
-    from .euler_test import steps_by_euler
+    from .euler_trial import steps_by_euler
 
-    return steps_by_euler(package)
+    return steps_by_euler(package, label)
 
 
 def _warning(package: Package, is_poor: bool, why: str) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lxml import etree
+from msgspec.structs import replace
 
 from ..errors import InputError
 from ..interface import Interface, Unit
@@ -74,8 +75,14 @@ def _description(
             for path in ("*/ContinuousStateDerivative", "*/EventIndicator")
         )
     else:
-        states = len(root.findall("ModelStructure/Derivatives/Unknown"))
+        # OpenModelica lists the derivative of an output twice, if it made no alias for that.
+        states = len(set(root.xpath("ModelStructure/Derivatives/Unknown/@index")))
         indicators = int(root.get("numberOfEventIndicators") or 0)
+    pairs = _state_pairs(root, version, {variable.name for variable in variables})
+    if "OpenModelica" in root.get("generationTool", ""):
+        # Such an output is also missing from the list of outputs. A state follows no input at once.
+        names = {state for state, _ in pairs}
+        variables = [replace(v, needs=[]) if v.name in names else v for v in variables]
     return Description(
         fmi_version=root.get("fmiVersion"),
         guid=root.get("guid") or root.get("instantiationToken") or "",
@@ -89,7 +96,7 @@ def _description(
             if experiment is not None and experiment.get(name)
         },
         states=states,
-        state_pairs=_state_pairs(root, version, {variable.name for variable in variables}),
+        state_pairs=pairs,
         event_indicators=indicators,
         input_clocks=root.xpath("*/Clock[@causality='input']/@name", smart_strings=False),
         warnings=warnings,
@@ -117,7 +124,7 @@ def _state_pairs(root: Any, version: int, names: set[str]) -> list[tuple[str, st
         by_key = {str(place): element for place, element in enumerate(elements, start=1)}
         listed = root.xpath("ModelStructure/Derivatives/Unknown/@index")
     pairs = []
-    for key in listed:
+    for key in dict.fromkeys(listed):
         with suppress(LookupError):
             state = by_key[by_key[key].xpath("@derivative | Real/@derivative")[0]]
             pairs.append((state.get("name"), by_key[key].get("name")))

@@ -86,6 +86,16 @@ class Equations:
         self._fmu.call("CompletedIntegratorStep", True, byref(wants_event), byref(wants_to_end))
         return bool(wants_event), bool(wants_to_end)
 
+    def stay_readable(self) -> None:
+        """After terminate(), a read would make OpenModelica evaluate the model and fail again.
+
+        Asking for the derivatives marks it as up to date.
+        """
+        if self._fmu.description.is_openmodelica:
+            rates = (c_double * (self.size + 1))()
+            self._fmu.call_if_present(self._derivatives, rates, self._count)
+            self._fmu.has_terminated()
+
     def read_states(self, states: Array[c_double]) -> None:
         self._fmu.call("GetContinuousStates", states, self._count)
 

@@ -6,7 +6,7 @@ import ctypes
 from ctypes import byref, c_double, c_int, c_void_p
 from math import inf
 
-from ..errors import ComponentError, InputError
+from ..errors import ComponentError, Ended, InputError
 from .fmu import DISCARD, Events, Fmu
 from .library import callbacks
 
@@ -70,8 +70,8 @@ class Fmi2(Fmu):
 
     def step_failure(self, status: int, now: float) -> ComponentError:
         if self.has_terminated():
-            # Its co-simulation looks for events only where a step ends.
-            return self.ending(now, now)
+            # It looks for events only where a step ends, and then cannot be read any more.
+            return Ended(self.ending(now, now).message, reached=False)
         if status != DISCARD:
             return self.failure("DoStep", status)
         ended, reached = c_int(0), c_double(self.time.value)

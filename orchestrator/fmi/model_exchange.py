@@ -16,6 +16,7 @@ from ..operations import SECONDS
 from .cvode import Cvode
 from .equations import Domains, Equations
 from .fmu import MOST_EVENT_PASSES, Fmu
+from .openmodelica import hides_second_tick
 from .state_events import StateEvents
 from .time_relations import TimeRelations
 
@@ -37,7 +38,7 @@ class ModelExchange:
         self._solver = Cvode(max(equations.size, 1), equations.rates)
         self._state_events = StateEvents(self._domains_at, spec.start, spec.period)
         self._relations = TimeRelations(fmu) if description.is_openmodelica else None
-        self._polls_clocks = fmu.package.hides_second_tick
+        self._polls_clocks = hides_second_tick(fmu.package.openmodelica_source())
         self.is_event_due = False
         self._is_in_event_mode = False
         self._wants_to_end = False
@@ -65,6 +66,7 @@ class ModelExchange:
         self.is_event_due = self._is_in_event_mode = False
         self._wants_to_end, announced = fmu.settle_events()
         if self._wants_to_end:
+            equations.stay_readable()
             return
         fmu.call("EnterContinuousTimeMode")
         self._note_time_events(announced)
@@ -168,6 +170,7 @@ class ModelExchange:
             if not self._fmu.has_terminated():
                 raise
             wants_event, self._wants_to_end = False, True
+            equations.stay_readable()
         self.is_event_due |= wants_event
 
     def _solver_step(self, limit: float) -> float:

@@ -17,6 +17,8 @@ from ..interface import Variable
 
 OUTPUT_ALIAS = "_D_outputAlias_"
 """Goes before the name of the variable that holds the start value of a top-level output."""
+WITHOUT_ALIASES = "--preOptModules-=introduceOutputAliases"
+"""The compiler's flag that cures `forgetful_outputs`."""
 _LINE_BUFFERED = 1
 
 
@@ -48,15 +50,33 @@ def steps_by_euler(contents: Path, identifier: str) -> bool:
     return True
 
 
-def hides_second_tick(contents: Path, identifier: str) -> bool:
+def model_source(contents: Path, identifier: str) -> bytes:
+    """The C code of its equations, or nothing if it was exported without its sources."""
+    with suppress(OSError):
+        return (contents / "sources" / f"{identifier}.c").read_bytes()
+    return b""
+
+
+def hides_second_tick(source: bytes) -> bool:
     """Whether it has both clocks and sample(), and so never announces its clocks' second tick.
 
     Such an FMU has its first event while it leaves initialisation, where it can announce nothing.
     """
-    with suppress(OSError):
-        source = (contents / "sources" / f"{identifier}.c").read_bytes()
-        return len(re.findall(rb"modelData->n(?:BaseClocks|Samples) = [1-9]", source)) == 2
-    return False
+    return len(re.findall(rb"modelData->n(?:BaseClocks|Samples) = [1-9]", source)) == 2
+
+
+def forgetful_outputs(source: bytes) -> list[str]:
+    """The real outputs that an algorithm assigns in a `when`, and that lose that value at once.
+
+    The export takes them for continuous, and so resets them whenever the algorithm is evaluated.
+    """
+    found = []
+    for algorithm in re.findall(rb"type: ALGORITHM\n(.*?)\*/", source, re.DOTALL):
+        in_whens = b"".join(re.findall(rb"\bwhen .*?end when;", algorithm, re.DOTALL))
+        for name in re.findall(rb":= \$START\.\$outputAlias_(\S+);", algorithm):
+            if b"$outputAlias_" + name + b" :=" in in_whens:
+                found.append(name.decode(errors="replace"))
+    return list(dict.fromkeys(found))
 
 
 @cache

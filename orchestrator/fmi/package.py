@@ -14,7 +14,7 @@ from ..errors import InputError, require_file
 from ..interface import Interface
 from . import openmodelica
 
-LAYOUT = 4
+LAYOUT = 5
 """Changes whenever a cached FMU would be described differently."""
 INTERFACES = {"cs": "co-simulation", "me": "model exchange", "se": "scheduled execution"}
 _LINUX = ("linux64", "x86_64-linux")
@@ -67,12 +67,12 @@ class Package:
         self.is_ours = self.description.tool.startswith("cosim ")
         self.is_python = (self.contents / "resources" / "slavemodule.txt").is_file()
 
-    @property
-    def hides_second_tick(self) -> bool:
-        offer = self.description.offers.get("me")
-        if offer is None or not self.description.is_openmodelica:
-            return False
-        return openmodelica.hides_second_tick(self.contents, offer.identifier)
+    def openmodelica_source(self) -> bytes:
+        """The C code of its equations, if OpenModelica made it and left that in."""
+        if not self.description.is_openmodelica:
+            return b""
+        offer = next(iter(self.description.offers.values()))
+        return openmodelica.model_source(self.contents, offer.identifier)
 
     def needs_own_process(self, interface: str) -> bool:
         # Other pythonfmu FMUs import their script by its plain name, and would share it.

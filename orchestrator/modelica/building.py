@@ -17,7 +17,7 @@ import time
 import uuid
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ import msgspec
 
 from ..cache import cached
 from ..errors import InputError
+from ..fmi import openmodelica
 from . import libraries, omc
 from .names import CLASS_NAME, ModelName
 from .omc import quoted
@@ -147,6 +148,10 @@ def _compile(
     ]
     activity = f"Compiling {class_name}" if request.has_binary else ""
     printed = omc.run_script(script, work, activity)
+    if _has_forgetful_outputs(work / f"{prefix}.fmu"):
+        (work / f"{prefix}.fmu").unlink()
+        cure = f"setCommandLineOptions({quoted(openmodelica.WITHOUT_ALIASES)});"
+        printed = omc.run_script([cure, *script], work, f"{activity} once more")
     for description in [] if request.has_binary else work.glob("*.fmutmp/modelDescription.xml"):
         with zipfile.ZipFile(work / f"{prefix}.fmu", "w") as archive:
             archive.write(description, description.name)
@@ -170,6 +175,12 @@ def _compile(
         # The compiler may have read a file before it was saved, so this build is used only once.
         record.digest += " changed"
     return record
+
+
+def _has_forgetful_outputs(fmu: Path) -> bool:
+    with suppress(OSError, KeyError), zipfile.ZipFile(fmu) as archive:
+        return bool(openmodelica.forgetful_outputs(archive.read(f"sources/{fmu.stem}.c")))
+    return False
 
 
 def _script(request: Request, class_name: str, prefix: str, is_in_library: bool) -> Iterator[str]:

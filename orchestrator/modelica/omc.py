@@ -128,9 +128,10 @@ def refusal(what: str, printed: str) -> InputError:
     """The first error, with all the others as its trace."""
     first, *others = messages(printed, "Error") or ["It gave no reason.", printed.strip()]
     headline, _, rest = first.partition("\n")
+    headline = headline.partition(" Build log: ")[0]
     lines = "\n".join(filter(None, [rest, *others])).splitlines()
     if len(lines) > MOST_MESSAGE_LINES:
         # In the log of a failed C build, the cause is among hundreds of lines of progress.
-        causes = [line for line in lines if re.search(r"error|undefined|not found", line, re.I)]
+        causes = [line for line in lines if re.search(r"error:|Error|undefined", line)]
         lines = (causes or lines)[:MOST_MESSAGE_LINES]
     return InputError(f"OpenModelica cannot {what}. {headline}", trace="\n".join(lines))

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
+from ..fmi import openmodelica
 from ..operations import Action, Call, Operation, Solve, Stage, flattened
 from ..outline import Outline, Placed
 from ..scenario.types import Master
-from .parts import Part, Signal
+from .parts import Signal
 from .plan import Plan
 from .recorded import columns
 from .trial import Trial
@@ -159,18 +160,24 @@ def _of_models(plan: Plan) -> Iterator[str]:
     for part in plan.parts.values():
         if part.model.choice and part.model.choice.warning:
             yield f"{part.name} {part.model.choice.warning}"
-        if part.interface.defers_events and _hides_tick(part):
-            yield (
-                f"{part.name} has both a Clock and sample(), so OpenModelica's FMU does not say "
-                "when its clocks tick for the second time. Unless that is on a communication "
-                "point, it comes at the next. Choose a step that divides the clocks' intervals."
-            )
+        if part.model.package:
+            yield from _of_openmodelica(part.name, part.model.package.openmodelica_source())
         if part.component.events_first and not part.interface.defers_events:
             yield f"events_first has no effect on {part.name}, which is not Model Exchange."
         if part.model.package and (problems := part.model.package.description.warnings):
             yield f"{part.name}: its model description is not strictly valid. {problems[0]}"
 
 
-def _hides_tick(part: Part) -> bool:
-    package = part.model.package
-    return package is not None and package.hides_second_tick
+def _of_openmodelica(name: str, source: bytes) -> Iterator[str]:
+    if openmodelica.hides_second_tick(source):
+        yield (
+            f"{name} has both a Clock and sample(), so OpenModelica's FMU does not say when its "
+            "clocks tick for the second time. Unless that is on a communication point, it comes "
+            "at the next. Choose a step that divides the clocks' intervals."
+        )
+    if outputs := openmodelica.forgetful_outputs(source):
+        yield (
+            f"{name} gives wrong values for {', '.join(outputs[:MOST_NAMED])}: OpenModelica's "
+            "export makes an output forget what an algorithm's `when` has assigned to it. Export "
+            f"it with {openmodelica.WITHOUT_ALIASES}, or name its source with the key modelica."
+        )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from ..interface import Variable
 from ..operations import (
     Action,
     Call,
@@ -160,7 +161,7 @@ class Sweep:
                 str(signal),
                 self._slots[signal],
                 self._before(signal),
-                parts.variable(signal).nominal or 0.01,
+                _nominal(parts.variable(signal)),
                 {
                     part.name: part.rate.every
                     for part in samplers
@@ -286,6 +287,10 @@ class Sweep:
         for fault in wire.faults:
             kept = slots.extra(target, f"fault {fault.name}", 1)[0]
             yield Distort(slots[target], fault.points, kept, fault.bias, fault.value, rate=own)
+
+
+def _nominal(variable: Variable) -> float:
+    return (variable.nominal or 0.01) if variable.variability == "continuous" else 0.0
 
 
 def call(

@@ -2,13 +2,11 @@
 
 import re
 import runpy
-import shutil
 
 import pytest
 
 import cosim
 from controllers.fuzzy import fuzzy_system
-from tests.support.command import cosim_command
 from tests.support.manual import PAGES, ROOT, blocks
 from tests.support.scenarios import simulate
 
@@ -34,16 +32,6 @@ def test_the_manuals_controller_holds_the_manuals_plant(write):
         ),
     }
     assert simulate(200, 0.5, components)["tank.inflow"][-1] == pytest.approx(0.2)
-
-
-def test_a_modelica_model_becomes_a_closed_loop(write):
-    shutil.copytree(ROOT / "examples" / "modelica", ".", dirs_exist_ok=True)
-    runpy.run_path("build.py")
-    assert cosim.run("scenario.toml")["room.heat"][-1] == pytest.approx(80 * (21 + 5), rel=1e-3)
-    assert cosim_command("new", "Room.fmu", "mine").returncode == 0
-    wiring = blocks("docs/modelica.md", "toml")[0]
-    write("mine/scenario.toml", "time = { stop = 9000, step = 30 }\n" + wiring)
-    assert cosim.run("mine")["Room.temperature"][-1] == pytest.approx(21, abs=0.01)
 
 
 def anchors(file):

@@ -41,6 +41,7 @@ from tests.support.manual import (
     typed_in,
 )
 from tests.support.namespaces import Machines
+from tests.support.openmodelica import users_variables
 
 FILES = ["tests/cosim/test_manual_commands.py", "tests/cosim/service/test_manual.py"]
 
@@ -55,8 +56,8 @@ TESTED_ELSEWHERE = [
 
 NOT_RUN = [
     ("README.md", ["make test"], "It runs these very tests.", ".ci/run"),
-    ("docs/container.md", ["docker build"], "It needs an engine.", "tests/image/building.py"),
-    ("docs/container.md", ["docker run"], "It needs an engine.", "tests/image/check_image.py"),
+    ("docs/container.md", ["docker build"] * 2, "It needs an engine.", "tests/image/building.py"),
+    ("docs/container.md", ["docker run"] * 2, "It needs an engine.", "tests/image/check_image.py"),
     (
         "docs/container.md",
         ["docker compose run", "docker compose down"],
@@ -388,17 +389,36 @@ def test_the_controller_in_javascript():
         run.ends(prints=["temperature.final_error", "passed"])
 
 
+def test_modelica_from_a_model_to_a_loop_and_back(monkeypatch):
+    for name, value in users_variables().items():
+        monkeypatch.setenv(name, value)
+    copy_example("modelica", ".")
+    with Shell("docs/modelica.md") as shell:
+        shell.run("cosim inspect", prints=["Compiling Room", "heat", "temperature"])
+        assert "Compiling" not in shell.run("cosim run Room.mo", makes="runs/Room/report.html")
+        shell.run("cosim new", makes="mine/scenario.toml")
+        with open("mine/scenario.toml", "a") as scenario:
+            scenario.write(blocks("docs/modelica.md", "toml")[0])
+        shell.run("cosim run mine", makes=["runs/mine/report.html", "runs/mine/results.mat"])
+        shell.run("omc loop.mos", makes="RoomLoop_res.mat")
+        shell.run("cosim compare", prints="Room.NAME = room.NAME")
+        shell.run("cosim export mine", makes="Room.ssp")
+        shell.run('(eval "$(cosim env)" && OMSimulator', makes="Room_res.mat")
+    assert cosim.load("runs/mine")["Room.temperature"][-1] == pytest.approx(21, abs=0.01)
+    assert cosim.run("scenario.toml")["room.heat"][-1] == pytest.approx(80 * (21 + 5), rel=1e-3)
+
+
 @slow
-def test_modelica(write):
+def test_modelica_exports(write, monkeypatch):
+    for name, value in users_variables().items():
+        monkeypatch.setenv(name, value)
     copy_example("modelica", ".")
     write("tank.py", blocks("docs/plants.md", "python")[0])
     write("heater.toml", heater())
-    swap = {"SCENARIO": "heater.toml", "RUN": "runs/Room"}
+    prepare("run", "heater.toml", "-o", "runs/heater")
+    swap = {"SCENARIO": "heater.toml", "RUN": "runs/heater"}
     with Shell("docs/modelica.md", swap) as shell:
-        shell.run("python build.py", makes="Room.fmu")
-        shell.run("cosim inspect", prints=["heat", "temperature"])
-        shell.run("cosim run", makes="runs/Room/report.html")
-        shell.run("cosim new", makes=["mine/scenario.toml", "mine/resources/Room.fmu"])
+        shell.run("cosim export Room.mo", makes="Room.fmu")
         shell.run("cosim export tank.py", makes="Tank.fmu")
         shell.run("cosim export tank.py", prints="needs no Python")
         shell.run("cosim export pid", makes="Pid.fmu")
@@ -411,7 +431,7 @@ def test_the_environment_for_a_modelica_tool():
     # tests/support/hosts.py runs FMUs under these variables in a real host.
     with Shell("docs/modelica.md") as shell:
         shell.stand_in("OMEdit", 'test -e "$LD_PRELOAD" -a -d "$PYTHONHOME" && echo "$PYTHONPATH"')
-        shell.run('(eval "$(cosim env)"', prints="site-packages")
+        shell.run('(eval "$(cosim env)" && OMEdit', prints="site-packages")
 
 
 @slow

@@ -176,3 +176,16 @@ def test_the_image_keeps_nothing_of_how_this_machine_reaches_its_packages(contai
     assert (found.returncode, found.stdout) == (1, b"")
     for name in ("etc/pip.conf", "run/secrets/ca.crt", "source"):
         assert not Path(container.root, name).exists()
+
+
+def test_only_the_target_openmodelica_goes_from_a_modelica_model_to_a_verdict(container, tmp_path):
+    shutil.copytree(ROOT / "examples/modelica", tmp_path, dirs_exist_ok=True)
+    tmp_path.chmod(0o777)
+    done = container.run(tmp_path, *TANK)
+    if Path(container.root, "opt/openmodelica").is_dir():
+        assert done.returncode == 0, done.stderr
+        assert float(rows()[-1]["room.temperature"]) == pytest.approx(21, abs=0.01)
+        assert ElementTree.parse("junit.xml").find(".//failure") is None
+    else:
+        assert done.returncode == 2
+        assert "omc, which is not on PATH" in done.stderr

@@ -1,4 +1,4 @@
-"""FMUs that OpenModelica exported."""
+"""FMUs that OpenModelica exported, through their co-simulation interface."""
 
 import fmpy
 import numpy as np
@@ -12,7 +12,7 @@ from tests.support.downloads import openmodelica_fmu
 
 
 def component(name, **options):
-    return Component(fmu=str(openmodelica_fmu(name)), **options)
+    return Component(fmu=str(openmodelica_fmu(name)), interface="cs", **options)
 
 
 def run(stop, step, **components):

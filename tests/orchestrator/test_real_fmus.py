@@ -47,8 +47,7 @@ def lags(tmp_path_factory):
 
 
 def test_mass_spring_system_is_exact_as_model_exchange_and_one_euler_step_otherwise():
-    default = fmu(openmodelica_fmu("MassSpringSystem"))
-    result = run(5, 0.1, me=openmodelica("MassSpringSystem", "me"), cs=default)
+    result = run(5, 0.1, **{each: openmodelica("MassSpringSystem", each) for each in ("me", "cs")})
     assert result["me.x1"][-1] == pytest.approx(0.223, abs=5e-4)
     assert_allclose(result["me.x1"], two_masses(result.time), atol=1e-4)
     assert result["cs.x1"][-1] == pytest.approx(0.699, abs=5e-4)

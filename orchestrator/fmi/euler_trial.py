@@ -28,7 +28,7 @@ _IS_EULER = 10
 """The exit status that says so."""
 
 
-def steps_by_euler(package: Package) -> bool:
+def steps_by_euler(package: Package, label: str) -> bool:
     """False if the trial fails, or if the states do not move."""
 
     def try_it(folder: Path) -> None:
@@ -48,7 +48,7 @@ def steps_by_euler(package: Package) -> bool:
                     os.close(descriptor)
 
     # A run compiles the FMU's sources anyway, and that may take longer than the trial is given.
-    package.binary("cs", package.description.interface.name)
+    package.binary("cs", label)
     return (cached(f"{package.folder.name}-solver", try_it) / "euler").exists()
 
 

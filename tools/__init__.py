@@ -1,0 +1,1 @@
+"""Set up the programs that the tests, the benchmarks and the examples need."""
