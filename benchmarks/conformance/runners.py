@@ -30,13 +30,12 @@ def in_omsimulator(fmu, experiment, said):
     return [result.abscissa(2, valuesOnly=True), *map(result.data, experiment["signals"])]
 
 
-def in_fmpy(fmu, experiment, said, interface=None):
+def in_fmpy(fmu, experiment, said):
     import fmpy
 
     result = fmpy.simulate_fmu(
         fmu,
         validate=False,
-        fmi_type=interface and "ModelExchange",
         output=experiment["signals"],
         output_interval=experiment["step"],
     )
@@ -53,10 +52,10 @@ def in_pyfmi(fmu, experiment, said):
     return [result["time"], *(result[name] for name in experiment["signals"])]
 
 
-def main(tool, folder, rows, *options):
+def main(tool, folder, rows):
     experiment, said = json.loads(Path(folder, "experiment.json").read_text()), []
     try:
-        columns = globals()[f"in_{tool}"](f"{folder}/Example.fmu", experiment, said, *options)
+        columns = globals()[f"in_{tool}"](f"{folder}/Example.fmu", experiment, said)
         np.save(rows, np.array(columns, float).T)
     except Exception as error:
         said.append(f"{error} {getattr(error, 'trace', '')}".strip() or type(error).__name__)

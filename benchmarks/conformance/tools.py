@@ -17,15 +17,9 @@ import numpy as np
 from tools.conda import environment
 from tools.openmodelica import tool_environment
 
-SECONDS = 300
-TOOLS = {
-    "cosim": ("cosim",),
-    "OMSimulator": ("omsimulator",),
-    "FMPy": ("fmpy",),
-    "PyFMI": ("pyfmi",),
-    "FMPy, ME": ("fmpy", "ME"),
-}
-"""The last is no default: FMPy is told to use Model Exchange, as the others do unasked."""
+CPU_SECONDS = 120
+"""The limit is on processor time, so that a busy machine fails no tool."""
+TOOLS = ("cosim", "OMSimulator", "FMPy", "PyFMI")
 
 
 class Outcome(NamedTuple):
@@ -36,7 +30,7 @@ class Outcome(NamedTuple):
 
 def run_in(tool: str, folder: Path) -> Outcome:
     """The peers' outcomes are kept, since they do not change when cosim does."""
-    stem = folder / "-".join(TOOLS[tool])
+    stem = folder / tool.lower()
     rows, said = stem.with_suffix(".npy"), stem.with_suffix(".txt")
     if tool == "cosim" or not said.exists():
         rows.unlink(missing_ok=True)
@@ -45,9 +39,10 @@ def run_in(tool: str, folder: Path) -> Outcome:
 
 
 def _run(tool: str, folder: Path, rows: Path) -> str:
-    name, *options = TOOLS[tool]
+    name = tool.lower()
     python = environment("pyfmi") / "bin/python" if name == "pyfmi" else sys.executable
-    command = [python, "-P", Path(__file__).with_name("runners.py"), name, folder, rows, *options]
+    script = Path(__file__).with_name("runners.py")
+    command = ["prlimit", f"--cpu={CPU_SECONDS}", python, "-P", script, name, folder, rows]
     with tempfile.TemporaryDirectory() as work:
         process = subprocess.Popen(
             command,
@@ -58,10 +53,14 @@ def _run(tool: str, folder: Path, rows: Path) -> str:
             start_new_session=True,
         )
         try:
-            process.wait(SECONDS)
+            process.wait(10 * CPU_SECONDS)
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-            return f"It did not end in {SECONDS} s."
+            return "It hung."
         report = Path(work, "said.json")
-        return " ".join(json.loads(report.read_text())) if report.exists() else "It crashed."
+        return (
+            " ".join(json.loads(report.read_text()))
+            if report.exists()
+            else "It crashed, or ran out of time."
+        )

@@ -37,6 +37,7 @@ class ModelExchange:
         self._equations = equations = Equations(fmu)
         self._solver = Cvode(max(equations.size, 1), equations.rates)
         self._state_events = StateEvents(self._domains_at, spec.start, spec.period)
+        self._is_openmodelica = description.is_openmodelica
         self._relations = TimeRelations(fmu) if description.is_openmodelica else None
         self._polls_clocks = hides_second_tick(fmu.package.openmodelica_source())
         self.is_event_due = False
@@ -57,7 +58,23 @@ class ModelExchange:
             self.handle_event()
 
     def handle_event(self, set_inputs: Callable[[], None] = lambda: None) -> None:
-        """Have the event at the present time, and go back to continuous time unless it ends all."""
+        """Have the event at the present point, and those that only rounding parts from it."""
+        now = self._fmu.time.value
+        self._iterate_event(set_inputs)
+        last = now + self._slack(now)
+        # Two of the model's own samples may be meant for this instant.
+        while self._time_events and self._time_events[0] <= last and not self._wants_to_end:
+            self._step_towards(self._time_events[0], 0.0, ends_at_point=False)
+            self._iterate_event()
+        if self._is_openmodelica and not self._wants_to_end:
+            # An event may leave a relation at its very edge. `time > now` stays false this long.
+            moment = min(last, now + 0.25 * self._hysteresis(now))
+            if moment > self._fmu.time.value and self._switches_by(moment):
+                self._step_towards(moment, 0.0, ends_at_point=False)
+                self._iterate_event()
+
+    def _iterate_event(self, set_inputs: Callable[[], None] = lambda: None) -> None:
+        """Have one event, and go back to continuous time unless it ends the simulation."""
         fmu, equations = self._fmu, self._equations
         before = None if self._crossed_at is None else equations.snapshot()
         if not self._is_in_event_mode:
@@ -91,12 +108,12 @@ class ModelExchange:
         solver, search = self._solver, self._state_events
         own = dict(vars(self))
         states, absolute = list(solver.states), list(solver.absolute)
-        domains, suspects = search.domains, search.suspects
+        searching = dict(vars(search))
 
         def bring_back() -> None:
             vars(self).update(own)
             solver.states[:], solver.absolute[:] = states, absolute
-            search.domains, search.suspects = domains, suspects
+            vars(search).update(searching)
             self._restart()
 
         return bring_back
@@ -121,14 +138,19 @@ class ModelExchange:
             planned = min([self._reminder, *self._time_events[:1]])
             # An event that only rounding parts from the point belongs to it.
             limit = planned if planned <= now + slack else now
-            self._step_towards(limit, ends_at_point=limit >= now - slack)
+            self._step_towards(limit, slack, ends_at_point=limit >= now - slack)
             self.is_event_due |= time.value >= planned
-            is_deferred = time.value >= now - slack and self._fmu.spec.defers_events
+            is_at_point = time.value >= now - slack
+            is_deferred = is_at_point and self._fmu.spec.defers_events
             if self.is_event_due and not (is_deferred or self._wants_to_end):
-                self.handle_event()
+                if is_at_point:
+                    self.handle_event()
+                else:
+                    self._iterate_event()
                 if time.value - burst_began > CHATTER * period:
                     events, burst_began = 0, time.value
-                if (events := events + 1) > MOST_EVENT_PASSES:
+                events += 1
+                if max(events, self._state_events.repeats) > MOST_EVENT_PASSES:
                     raise ComponentError(
                         f"chatters: its events hold time still at {time.value:.12g} s",
                         trace="Give the switch that causes them some hysteresis.",
@@ -149,7 +171,7 @@ class ModelExchange:
         rounding = ulp(max(abs(now), abs(spec.start), spec.period))
         return max(400 * rounding, min(10 * samples * rounding, 1e-7 * spec.period))
 
-    def _step_towards(self, limit: float, ends_at_point: bool) -> None:
+    def _step_towards(self, limit: float, slack: float, ends_at_point: bool) -> None:
         """Take one step of the solver, or the part of it up to a state event."""
         time, equations = self._fmu.time, self._equations
         begin = time.value
@@ -157,13 +179,21 @@ class ModelExchange:
         self._has_stepped = bool(equations.size) and limit - begin > 400 * ulp(limit)
         end = self._solver_step(limit) if self._has_stepped else limit
         crossing = self._state_events.search(begin, end)
+        time.value = end if crossing is None else crossing
         if crossing is not None:
             self.is_event_due = True
             # OpenModelica's indicators have its hysteresis in them, and its events none.
-            self._crossed_at = None if self._relations else crossing
-        elif ends_at_point and end == limit and self._relations:
-            self.is_event_due |= self._polls_clocks or self._switches_with_time(end)
-        time.value = end if crossing is None else crossing
+            self._crossed_at = None if self._is_openmodelica else crossing
+        elif ends_at_point and end == limit and self._is_openmodelica:
+            # A condition such as `time >= 0.5` may switch at this very point, and its indicator
+            # only a moment later. The other components would then see it a whole step late.
+            soon = end + 100 * self._hysteresis(end)
+            self.is_event_due |= self._polls_clocks or self._switches_by(soon)
+        if limit - slack <= time.value < limit:
+            # Only rounding parts the two, so a time event at the limit is a part of this event.
+            time.value = limit
+            equations.move_to(limit, self._solver.states)
+            equations.domains()
         try:
             wants_event, self._wants_to_end = equations.complete_step()
         except ComponentError:
@@ -186,18 +216,18 @@ class ModelExchange:
         is_taken = self._equations.move_to(time, self._solver.states)
         return self._equations.domains() if is_taken else None
 
-    def _switches_with_time(self, now: float) -> bool:
-        """Whether a condition such as `time >= 0.5` may switch at this very point.
+    def _hysteresis(self, time: float) -> float:
+        """How far past its threshold OpenModelica's indicator of a relation on time changes."""
+        return 1e-4 * self._tolerance * (1 + abs(time))
 
-        OpenModelica's indicator follows only after its hysteresis, 1e-4 of the tolerance. Without
-        an event here, the other components would see the switch a whole step late.
-        """
+    def _switches_by(self, soon: float) -> bool:
+        """Whether an indicator has another domain then, if only time moves."""
         equations, states = self._equations, self._solver.states
         if not equations.indicators:
             return False
-        equations.move_to(now + 1e-2 * self._tolerance * (1 + abs(now)), states)
+        equations.move_to(soon, states)
         ahead = equations.domains()
-        equations.move_to(now, states)
+        equations.move_to(self._fmu.time.value, states)
         return equations.domains() != ahead
 
     def _note_time_events(self, announced: list[float]) -> None:
@@ -206,7 +236,7 @@ class ModelExchange:
         OpenModelica names a clock's next tick only in the pass in which the clock ticks, so all of
         its announcements stand.
         """
-        is_replaced = announced[-1] < inf and not self._relations
+        is_replaced = announced[-1] < inf and not self._is_openmodelica
         times = announced[-1:] if is_replaced else [*self._time_events, *announced]
         self._time_events = sorted({t for t in times if self._fmu.time.value < t < inf})
 

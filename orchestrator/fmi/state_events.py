@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from math import ulp
+from math import inf, ulp
 
 from .equations import Domains
 
@@ -16,6 +16,8 @@ LOOKS = 1000
 """Indicators are looked at this often in a span as long as the run so far, or as one period."""
 RESOLUTION = 100
 """An event is located to so many of the smallest differences that time can have."""
+OVERSHOOT_GROWTH, MOST_OVERSHOOT = 10, 1e-4
+"""The factor by which the overshoot grows, and its limit as a share of the period."""
 
 
 class StateEvents:
@@ -27,6 +29,10 @@ class StateEvents:
         """As the last event left them."""
         self.suspects: list[float] = []
         """Times that are worth a look of their own, in order."""
+        self.repeats = 0
+        """How many events in a row came at once after the one before."""
+        self._last_event = -inf
+        self._overshoot = 0.0
         self._domains_at = domains_at
         self._start = start
         self._period = period
@@ -38,7 +44,7 @@ class StateEvents:
         """
         for time in self._looks(begin, end) if self.domains else [end]:
             if self._domains_at(time) != self.domains:
-                return self._locate(begin, time)
+                return self._past(self._locate(begin, time), end)
             begin = time
         return None
 
@@ -61,5 +67,21 @@ class StateEvents:
                 before = middle
             else:
                 after = middle
-        self._domains_at(after)
         return after
+
+    def _past(self, root: float, end: float) -> float:
+        """The time at which to have the event of this root, to which the FMU is moved.
+
+        An FMU that solves its equations only to a tolerance may undo a switch that it is given
+        exactly at the root, again and again. Each such repeat is taken farther past the root.
+        """
+        at_once = 10 * RESOLUTION * ulp(abs(root) + self._period)
+        if root - self._last_event <= at_once + self._overshoot:
+            self.repeats += 1
+            grown = max(OVERSHOOT_GROWTH * self._overshoot, at_once)
+            self._overshoot = min(grown, MOST_OVERSHOOT * self._period)
+        else:
+            self.repeats, self._overshoot = 0, 0.0
+        self._last_event = min(root + self._overshoot, end)
+        self._domains_at(self._last_event)
+        return self._last_event
