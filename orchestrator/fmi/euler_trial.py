@@ -22,8 +22,7 @@ from ..operations import CLOCK_SLOTS, SECONDS, Action, Call
 from .package import Package, package_at
 
 PATIENCE_SECONDS = 20
-STEPS = (1.0, 2.7, 7.3)
-"""As multiples of the FMU's own step, so that one with a fixed step inside is told apart."""
+STEPS = 3
 _IS_EULER = 10
 """The exit status that says so."""
 
@@ -67,7 +66,7 @@ class _Trial:
         self._time = experiment.get("startTime", 0.0)
         span = experiment.get("stopTime", self._time + 1) - self._time
         self._step = experiment.get("stepSize") or span / 500
-        stop = self._time + 2 * sum(STEPS) * self._step
+        stop = self._time + 2 * STEPS * self._step
         spec = FmuSpec("trial", "trial", str(package.folder), self._time, stop, self._step)
         self._instance = FmuInstance(spec)
 
@@ -82,8 +81,8 @@ class _Trial:
         self._call("enter")
         self._call("evaluate", inputs)
         before, has_curved = self._call("exit"), False
-        for multiple in STEPS:
-            length = multiple * self._step if self._instance.interface.variable_step else self._step
+        length = self._step
+        for _ in range(STEPS):
             self._time += length
             after = self._call("advance")
             for (old, old_rate), (new, new_rate) in zip(before, after, strict=True):

@@ -51,6 +51,14 @@ class Fmi2(Fmu):
 
     def create(self) -> None:
         super().create()
+        self._set_up()
+
+    def reset(self) -> None:
+        """Be as after `create`."""
+        self.call("Reset")
+        self._set_up()
+
+    def _set_up(self) -> None:
         tolerance = self.tolerance is not None, c_double(self.tolerance or 0)
         self.call("SetupExperiment", *tolerance, self.time, True, self.stop)
 

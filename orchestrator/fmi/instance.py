@@ -19,6 +19,7 @@ from .fmi3 import Fmi3
 from .fmu import Fmu
 from .library import logs
 from .package import Description, package_at
+from .single_start import SingleStart
 
 if TYPE_CHECKING:
     from .model_exchange import ModelExchange
@@ -49,6 +50,7 @@ class FmuInstance:
         self.interface = interface_of(description, spec.interface)
         self.fmu = fmu = _VERSIONS[description.version](spec, package, description)
         self.access = Access(fmu)
+        self._single_start = SingleStart.if_needed(fmu, self.access)
         self.events: Fmi3 | ModelExchange | None = None
         """What steps an FMU that has an event mode."""
         self._exchange: ModelExchange | None = None
@@ -78,6 +80,8 @@ class FmuInstance:
             tasks = [self._exchange_writer(call, memory, self._exchange)]
         else:
             tasks = self._writers(call, memory)
+        if self._single_start and call.action in ("enter", "evaluate", "exit"):
+            tasks.append(self._single_start.follower(call, memory))
         if call.action == "advance":
             tasks.append((self.events or fmu).stepper(memory.values))
         elif call.action == "exit":

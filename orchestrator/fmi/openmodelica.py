@@ -57,12 +57,16 @@ def model_source(contents: Path, identifier: str) -> bytes:
     return b""
 
 
+def has_clocks(source: bytes) -> bool:
+    return bool(re.search(rb"modelData->nBaseClocks = [1-9]", source))
+
+
 def hides_second_tick(source: bytes) -> bool:
     """Whether it has both clocks and sample(), and so never announces its clocks' second tick.
 
     Such an FMU has its first event while it leaves initialisation, where it can announce nothing.
     """
-    return len(re.findall(rb"modelData->n(?:BaseClocks|Samples) = [1-9]", source)) == 2
+    return has_clocks(source) and bool(re.search(rb"modelData->nSamples = [1-9]", source))
 
 
 def forgetful_outputs(source: bytes) -> list[str]:

@@ -74,7 +74,12 @@ def files_of(top: Path) -> Iterator[Path]:
         yield from (path for path in _walk(top.parent) if path.suffix in _SOURCES)
     else:
         with suppress(OSError):
-            yield from (p for p in sorted(top.parent.iterdir()) if p.suffix in _SOURCES[2:])
+            # Simulating a model leaves C files beside it too, so only those that it names count.
+            words = set(re.findall(r"[\w.-]+", top.read_text(errors="replace")))
+            for path in (p for p in sorted(top.parent.iterdir()) if p.suffix in _SOURCES[2:]):
+                library = path.stem.removeprefix("lib") if path.suffix in (".a", ".so") else ""
+                if path.name in words or library in words:
+                    yield path
     yield from _walk(top.parent / "Resources")
 
 

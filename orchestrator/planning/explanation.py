@@ -164,7 +164,13 @@ def _of_models(plan: Plan) -> Iterator[str]:
             yield from _of_openmodelica(part.name, part.model.package.openmodelica_source())
         if part.component.events_first and not part.interface.defers_events:
             yield f"events_first has no effect on {part.name}, which is not Model Exchange."
-        if part.model.package and (problems := part.model.package.description.warnings):
+        # The user has no hand in the description of a model that was compiled here.
+        is_brought = part.component.modelica is None
+        if (
+            is_brought
+            and part.model.package
+            and (problems := part.model.package.description.warnings)
+        ):
             yield f"{part.name}: its model description is not strictly valid. {problems[0]}"
 
 

@@ -400,9 +400,9 @@ def test_modelica_from_a_model_to_a_loop_and_back(monkeypatch):
         with open("mine/scenario.toml", "a") as scenario:
             scenario.write(blocks("docs/modelica.md", "toml")[0])
         shell.run("cosim run mine", makes=["runs/mine/report.html", "runs/mine/results.mat"])
-        shell.run("omc loop.mos", makes="RoomLoop_res.mat")
+        shell.run("omc loop.mos", makes="omc/RoomLoop_res.mat")
         shell.run("cosim compare", prints="Room.NAME = room.NAME")
-        shell.run("cosim export mine", makes="Room.ssp")
+        assert "Compiling" not in shell.run("cosim export mine", makes="Room.ssp")
         shell.run('(eval "$(cosim env)" && OMSimulator', makes="Room_res.mat")
     assert cosim.load("runs/mine")["Room.temperature"][-1] == pytest.approx(21, abs=0.01)
     assert cosim.run("scenario.toml")["room.heat"][-1] == pytest.approx(80 * (21 + 5), rel=1e-3)

@@ -40,6 +40,20 @@ def test_no_tick_of_a_clock_is_lost(step):
     assert result["m.ticks"][-1] == 11
 
 
+@pytest.mark.parametrize("interface", ["me", "cs"])
+def test_a_clock_ticks_once_though_its_fmu_is_read_while_it_initialises(interface):
+    first = case("Counter", inputs={"u": RISING}, interface=interface)
+    second = case("Counter", inputs={"u": "first.ticks"})
+    result = run(
+        0.5, 0.1, first=first, second=second, last=case("Latches", inputs={"p": "second.total"})
+    )
+    # OpenModelica's co-simulation may be a step late with a tick, but is never ahead.
+    assert 5 <= result["first.ticks"][-1] <= 6
+    assert result["second.ticks"].tolist() == [1, 2, 3, 4, 5, 6]
+    if interface == "me":
+        assert result["second.total"].tolist() == np.cumsum(np.arange(1, 7) ** 2).tolist()
+
+
 @pytest.mark.slow
 def test_the_defects_of_an_fmu_that_omc_exported_by_itself_get_warnings(write):
     model = """
@@ -118,6 +132,8 @@ def test_a_sample_on_a_point_sees_the_inputs_of_that_point(algorithm):
 def test_the_thousandth_sample_still_falls_on_its_point():
     result = run(99, 0.1, c=case("Latches", inputs={"p": Source(ramp=Ramp(stop=99, to=-99))}))
     assert result["c.sampled"].tolist() == result["c.p"].tolist()
+    # The FMU adds up each period by itself, so the two samples differ by rounding.
+    assert result["c.slowSamples"].tolist() == [row // 2 + 1 for row in range(991)]
 
 
 @pytest.mark.parametrize(
