@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from ..errors import InputError, require_file
@@ -93,6 +94,13 @@ def digest_of_files(paths: Sequence[Path]) -> str:
     """Of their names and contents, wherever they lie."""
     digest = hashlib.sha256()
     for path in paths:
-        with suppress(OSError), path.open("rb") as file:
-            digest.update(os.fsencode(path.name) + hashlib.file_digest(file, "sha256").digest())
+        with suppress(OSError):
+            digest.update(os.fsencode(path.name) + _digest(path, path.stat().st_ctime_ns))
     return digest.hexdigest()
+
+
+@cache
+def _digest(path: Path, changed_at: int) -> bytes:
+    """A sweep asks for each case, so a file is read again only when it has changed."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()

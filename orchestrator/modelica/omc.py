@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from ..errors import InputError
@@ -39,6 +40,11 @@ def require_omc() -> Path:
 
 def version_of(omc: Path) -> str:
     """Empty if it cannot be run."""
+    return _version(omc, omc.stat().st_ctime_ns)
+
+
+@cache
+def _version(omc: Path, changed_at: int) -> str:
     try:
         done = subprocess.run([omc, "--version"], capture_output=True, text=True, errors="replace")
     except OSError:
