@@ -49,11 +49,16 @@ def _data(vector: int) -> c_void_p:
     return _make("core", "N_VGetArrayPointer", c_void_p(vector))
 
 
+class SolverError(ComponentError):
+    """A step failed. The states are those from before it."""
+
+
 class Cvode:
     """`states` and `absolute` may be changed in place, before a `restart`."""
 
     def __init__(self, size: int, rates: Function) -> None:
         self._library = library = _sundials()["cvode"]
+        self.tolerance = 0.0
         self._raised: BaseException | None = None
         context, count = c_void_p(), c_int64(size)
         _sundials()["core"].SUNContext_Create(0, byref(context))
@@ -72,6 +77,7 @@ class Cvode:
         library.CVodeSetMaxNumSteps(memory, c_long(-1))
 
     def restart(self, time: float, tolerance: float) -> None:
+        self.tolerance = tolerance
         self._library.CVodeReInit(self._memory, c_double(time), self._vectors[0])
         self._library.CVodeSVtolerances(self._memory, c_double(tolerance), self._vectors[1])
 
@@ -84,7 +90,7 @@ class Cvode:
             raise self._raised
         if flag < 0:
             reason = _FAILURES.get(flag, f"CVODE returned {flag}")
-            raise ComponentError(f"cannot be integrated past {reached.value:.12g} s ({reason})")
+            raise SolverError(f"cannot be integrated past {reached.value:.12g} s ({reason})")
         return reached.value
 
     def interpolate(self, time: float) -> None:

@@ -13,15 +13,15 @@ from math import inf, ulp
 from ..errors import ComponentError
 from ..memory import Task
 from ..operations import SECONDS
-from .cvode import Cvode
+from .cvode import Cvode, SolverError
 from .equations import Domains, Equations
 from .fmu import MOST_EVENT_PASSES, Fmu
 from .openmodelica import hides_second_tick
 from .state_events import StateEvents
 from .time_relations import TimeRelations
 
-LOOSEST_TOLERANCE = 1e-8
-"""Unless the scenario asks for a looser one."""
+USUAL_TOLERANCE, LOOSEST_TOLERANCE = 1e-8, 1e-6
+"""The first serves unless the scenario asks for another. Where it fails, the second may."""
 CHATTER = 1e-5
 """Events chatter if a thousand of them fall within this share of a communication step."""
 FIRST_REMINDER, REMINDER_GROWTH = 1e-10, 4
@@ -32,7 +32,8 @@ class ModelExchange:
     def __init__(self, fmu: Fmu) -> None:
         self._fmu = fmu
         spec, description = fmu.spec, fmu.description
-        self._tolerance = spec.tolerance or min(fmu.tolerance or inf, LOOSEST_TOLERANCE)
+        self._tolerance = spec.tolerance or min(fmu.tolerance or inf, USUAL_TOLERANCE)
+        self._loosest = spec.tolerance or LOOSEST_TOLERANCE
         fmu.tolerance = self._tolerance
         self._equations = equations = Equations(fmu)
         self._solver = Cvode(max(equations.size, 1), equations.rates)
@@ -101,20 +102,20 @@ class ModelExchange:
             equations.domains()
             instants = self._relations.instants()
             self._state_events.suspects = [(a + b) / 2 for a, b in pairwise(instants)]
-        self._restart()
+        self._solver.restart(fmu.time.value, self._tolerance)
 
     def keep_events(self) -> Task:
         """The task that brings back what the importer now knows of the FMU."""
         solver, search = self._solver, self._state_events
         own = dict(vars(self))
-        states, absolute = list(solver.states), list(solver.absolute)
+        states, absolute, tolerance = list(solver.states), list(solver.absolute), solver.tolerance
         searching = dict(vars(search))
 
         def bring_back() -> None:
             vars(self).update(own)
             solver.states[:], solver.absolute[:] = states, absolute
             vars(search).update(searching)
-            self._restart()
+            solver.restart(self._fmu.time.value, tolerance)
 
         return bring_back
 
@@ -204,11 +205,18 @@ class ModelExchange:
         self.is_event_due |= wants_event
 
     def _solver_step(self, limit: float) -> float:
-        try:
-            return self._solver.step(limit)
-        except ComponentError as error:
-            error.trace = error.trace or self._fmu.log.complaints()
-            raise
+        """A step that fails is tried at the loosest tolerance, which holds until an event."""
+        solver = self._solver
+        while True:
+            try:
+                return solver.step(limit)
+            except SolverError as error:
+                if solver.tolerance >= self._loosest:
+                    error.trace = self._fmu.log.complaints()
+                    raise
+            factor = self._loosest / solver.tolerance
+            solver.absolute[:] = [factor * tolerance for tolerance in solver.absolute]
+            solver.restart(self._fmu.time.value, self._loosest)
 
     def _domains_at(self, time: float) -> Domains | None:
         if self._has_stepped:
@@ -252,6 +260,3 @@ class ModelExchange:
             return
         wait = max(REMINDER_GROWTH * (now - self._crossed_at), FIRST_REMINDER * period)
         self._reminder = max(self._crossed_at + wait, now + 1000 * ulp(now))
-
-    def _restart(self) -> None:
-        self._solver.restart(self._fmu.time.value, self._tolerance)

@@ -17,6 +17,10 @@ from benchmarks.conformance.tools import run_in
         "Mechanics.MultiBody.Examples.Elementary.DoublePendulum",
         "Fluid.Examples.DrumBoiler.DrumBoiler",
         pytest.param("Electrical.Digital.Examples.Multiplexer", marks=pytest.mark.slow),
+        pytest.param(
+            "Electrical.PowerConverters.Examples.DCAC.MultiPhaseTwoLevel.MultiPhaseTwoLevel_RL",
+            marks=pytest.mark.slow,
+        ),
         pytest.param("StateGraph.Examples.ExecutionPaths", marks=pytest.mark.slow),
     ],
 )
@@ -26,3 +30,9 @@ def test_an_example_is_within_a_thousandth_of_each_range(example):
     assert outcome.said == ""
     assert reference.signals >= 10 and reference.end == reference.stop
     assert reference.worst(outcome.rows).error < TARGET
+
+
+@pytest.mark.slow
+def test_an_example_whose_own_tolerance_is_too_tight_runs_at_a_looser_one():
+    folder = built("Modelica.Electrical.Analog.Examples.SimpleTriacCircuit")
+    assert Reference(folder).worst(run_in("cosim", folder).rows).error < TARGET
