@@ -16,7 +16,7 @@ from ..operations import SECONDS
 from .cvode import Cvode, SolverError
 from .equations import Domains, Equations
 from .fmu import MOST_EVENT_PASSES, Fmu
-from .openmodelica import hides_second_tick
+from .openmodelica import EARLIEST_TICK, has_clocks, hides_second_tick
 from .state_events import StateEvents
 from .time_relations import TimeRelations
 
@@ -40,7 +40,8 @@ class ModelExchange:
         self._state_events = StateEvents(self._domains_at, spec.start, spec.period)
         self._is_openmodelica = description.is_openmodelica
         self._relations = TimeRelations(fmu) if description.is_openmodelica else None
-        self._polls_clocks = hides_second_tick(fmu.package.openmodelica_source())
+        source = fmu.package.openmodelica_source()
+        self._has_clocks, self._polls_clocks = has_clocks(source), hides_second_tick(source)
         self.is_event_due = False
         self._is_in_event_mode = False
         self._wants_to_end = False
@@ -61,6 +62,7 @@ class ModelExchange:
     def handle_event(self, set_inputs: Callable[[], None] = lambda: None) -> None:
         """Have the event at the present point, and those that only rounding parts from it."""
         now = self._fmu.time.value
+        self._tick_clocks(set_inputs)
         self._iterate_event(set_inputs)
         last = now + self._slack(now)
         # Two of the model's own samples may be meant for this instant.
@@ -74,8 +76,28 @@ class ModelExchange:
                 self._step_towards(moment, 0.0, ends_at_point=False)
                 self._iterate_event()
 
+    def _tick_clocks(self, set_inputs: Callable[[], None] = lambda: None) -> None:
+        """Let OpenModelica's clocks tick just before a switch at their own instant.
+
+        In Modelica a clock samples the value from before that switch. Its FMU would switch first.
+        """
+        time, now = self._fmu.time, self._fmu.time.value
+        if not (self._has_clocks and self._time_events and self._time_events[0] <= now):
+            return
+        # Otherwise the tick keeps its exact time, which the model may sample and compare.
+        if not self._switches_by(now + 100 * self._hysteresis(now)):
+            return
+        time.value = self._time_events[0] - EARLIEST_TICK
+        self._equations.move_to(time.value, self._solver.states)
+        self._iterate_event(set_inputs)
+        time.value = now
+        if not self._wants_to_end:
+            self._equations.move_to(now, self._solver.states)
+
     def _iterate_event(self, set_inputs: Callable[[], None] = lambda: None) -> None:
         """Have one event, and go back to continuous time unless it ends the simulation."""
+        if self._wants_to_end:
+            return
         fmu, equations = self._fmu, self._equations
         before = None if self._crossed_at is None else equations.snapshot()
         if not self._is_in_event_mode:
@@ -147,6 +169,7 @@ class ModelExchange:
                 if is_at_point:
                     self.handle_event()
                 else:
+                    self._tick_clocks()
                     self._iterate_event()
                 if time.value - burst_began > CHATTER * period:
                     events, burst_began = 0, time.value

@@ -19,6 +19,8 @@ OUTPUT_ALIAS = "_D_outputAlias_"
 """Goes before the name of the variable that holds the start value of a top-level output."""
 WITHOUT_ALIASES = "--preOptModules-=introduceOutputAliases"
 """The compiler's flag that cures `forgetful_outputs`."""
+EARLIEST_TICK = 8e-15
+"""A clock ticks in any event up to 1e-14 s before its time."""
 _LINE_BUFFERED = 1
 
 

@@ -38,6 +38,7 @@ def test_no_tick_of_a_clock_is_lost(step):
     result, expected = run(1, step, m=case("Counter")), Simulated("Cases.Counter", 1, 0.05)
     assert result["m.ticks"].tolist() == expected.at(result.time, "ticks").tolist()
     assert result["m.ticks"][-1] == 11
+    assert result["m.early"].tolist() == expected.at(result.time, "early").tolist()
 
 
 @pytest.mark.parametrize("interface", ["me", "cs"])
