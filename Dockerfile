@@ -35,7 +35,7 @@ RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=
     /opt/cosim/bin/pip install --no-cache-dir -c /source/constraints.txt py-rattler \
     && { [ ! -s /run/secrets/ca.crt ] || export SSL_CERT_FILE=/run/secrets/ca.crt; } \
     && COSIM_TOOLS=/opt /opt/cosim/bin/python /source/tools/conda.py openmodelica \
-    && rm -rf /root/.cache
+    && rm -rf ~/.cache
 
 FROM system AS plain
 COPY --from=build /opt/cosim /opt/cosim
