@@ -211,7 +211,7 @@ def _check_component(name: str, component: Component) -> None:
             key=key,
         )
     if sum(getattr(component, kind) is not None for kind in MODEL_KINDS) != 1:
-        raise InputError("Give exactly one of plant, controller, fmu and modelica.", key=key)
+        raise InputError("Give exactly one of plant, controller and fmu, or modelica.", key=key)
     if component.host is not None and component.host not in _HOSTS:
         if ":" not in component.host:
             cure = f"{suggest(component.host, _HOSTS)} A node is tcp://HOST:PORT."
